@@ -49,10 +49,11 @@ impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
         }
     }
 
+    /// Makes at least one answer ready, unless the keys have ended or the next one fails.
     #[inline(never)]
-    fn refill(&mut self) -> Option<Result<Option<&'a [u8]>>> {
+    fn refill(&mut self) -> Result<()> {
+        (self.next, self.len) = (0, 0);
         if self.one_by_one.is_empty() {
-            (self.next, self.len) = (0, 0);
             match (I::Item::WIDTH, self.cold) {
                 (Some(8), None) => self.take_words(FIRST_BATCH),
                 (Some(8), Some(_)) => self.take_words(BATCH),
@@ -60,11 +61,10 @@ impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
                 (_, Some(_)) => self.take_keys::<BATCH>(),
             }
         }
-        if self.next == self.len {
-            return self.one_by_one.pop_front();
+        if let Some(answer) = self.one_by_one.pop_front() {
+            (self.answers[0], self.len) = (answer?, 1);
         }
-        self.next = 1;
-        Some(Ok(self.answers[0]))
+        Ok(())
     }
 
     /// Answers up to `most` eight-byte keys.
@@ -170,8 +170,15 @@ impl<'a, I: Iterator<Item: ToBytes>> Iterator for GetMany<'a, I> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
+        // Every answer leaves by the last line. One that came from a call would pass through
+        // memory in pieces, and the caller would stall on reading it whole.
         if self.next == self.len {
-            return self.refill();
+            if let Err(error) = self.refill() {
+                return Some(Err(error));
+            }
+            if self.len == 0 {
+                return None;
+            }
         }
         self.next += 1;
         Some(Ok(self.answers[(self.next - 1) % BATCH]))

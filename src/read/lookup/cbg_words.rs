@@ -7,7 +7,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::known::{Known, array};
+use super::known::{Known, array, keep_branch};
 use crate::format::PAGE_SIZE;
 use crate::format::bins::BinKind;
 use crate::format::directory::Entries;
@@ -102,6 +102,22 @@ impl<'a> CbgWords<'a> {
         Some(self.search::<BITS>(self.anchor::<BITS>(hash, side)?, hash, key))
     }
 
+    /// Whether a primary bucket can be searched with no directory and no page checks, under two metadata bits.
+    pub(super) fn is_plain(&self) -> bool {
+        self.bits == 2 && self.even && self.known.is_none()
+    }
+
+    /// Looks in the key's primary bucket.
+    ///
+    /// # Safety
+    ///
+    /// The table must be [plain](Self::is_plain).
+    #[inline(always)]
+    pub(super) unsafe fn look_plainly(&self, key: u64) -> Look<&'a [u8]> {
+        let hash = self.hasher.hash(key);
+        self.search::<2>(self.even_anchor(hash), hash, key)
+    }
+
     /// The whole search, for a key that its primary bucket did not settle. Nothing as for [`look`](Self::look).
     #[inline]
     pub(super) fn get(&self, key: u64) -> Option<Answer<'a>> {
@@ -153,17 +169,23 @@ impl<'a> CbgWords<'a> {
             prefetch(self.bins, at + (PROBED - 1) * BIN);
         }
         let flags = self.flags::<BITS>(anchor);
-        let unlucky = metadata::<BITS>().may_be_secondary(flags, hash);
+        let miss = Look {
+            found: None,
+            unlucky: metadata::<BITS>().may_be_secondary(flags, hash),
+        };
         if self.ruled_out::<BITS>(anchor, hash) {
-            return Look {
-                found: None,
-                unlucky,
-            };
+            return miss;
         }
         let window = self.window::<BITS>(anchor, flags);
         let matches = matches(window, key);
-        let found = (matches != 0).then(|| value(window, matches));
-        Look { found, unlucky }
+        if matches == 0 {
+            keep_branch();
+            return miss;
+        }
+        Look {
+            found: Some(value(window, matches)),
+            unlucky: false,
+        }
     }
 
     fn get_batch_with<const BITS: u32>(
@@ -228,7 +250,7 @@ impl<'a> CbgWords<'a> {
     #[inline(always)]
     fn anchor<const BITS: u32>(&self, hash: u64, side: Side) -> Option<Anchor> {
         let anchor = if self.even && side == Side::Primary {
-            Anchor(scale(hash, self.bin_count).0)
+            self.even_anchor(hash)
         } else {
             self.anchor_in_segment(hash, side)?
         };
@@ -244,6 +266,12 @@ impl<'a> CbgWords<'a> {
                 && (reach == 0 || metadata.has((at + reach) / PAGE_SIZE))
         };
         known.then_some(anchor)
+    }
+
+    /// The primary anchor, if the segments are even.
+    #[inline(always)]
+    fn even_anchor(&self, hash: u64) -> Anchor {
+        Anchor(scale(hash, self.bin_count).0)
     }
 
     #[inline(always)]

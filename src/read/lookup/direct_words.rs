@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 
 use byteorder::{ByteOrder, LE};
 
-use super::known::{Known, array};
+use super::known::{Known, array, keep_branch};
 use crate::format::PAGE_SIZE;
 use crate::format::bins::DirectKind;
 use crate::format::sections::Section;
@@ -93,7 +93,11 @@ impl<'a> DirectWords<'a> {
         }
         // SAFETY: it comes from `locate`.
         let (stored_key, value) = unsafe { self.record(bin) };
-        Some((stored_key == key).then_some(value))
+        if stored_key != key {
+            keep_branch();
+            return Some(None);
+        }
+        Some(Some(value))
     }
 
     /// Answers the first `len` keys. Nothing if a page that it read has yet to be checked.

@@ -33,6 +33,8 @@ const DIRECT: u16 = 1 << 5;
 const FILTERED: u16 = 1 << 6;
 const DIRECT_CHECKED: u16 = 1 << 7;
 const FILTERED_CHECKED: u16 = 1 << 8;
+/// What a build makes by default: two bits, even segments, and no page checks.
+const PLAIN: u16 = 1 << 2;
 
 impl<'a> Finder<'a> {
     pub(crate) fn new(view: &'a View<'a>) -> Self {
@@ -47,6 +49,7 @@ impl<'a> Finder<'a> {
                 (false, true) => DIRECT_CHECKED,
                 (true, true) => FILTERED_CHECKED,
             },
+            (_, Some(words)) if words.is_plain() => PLAIN,
             (_, Some(words)) => words.bits as u16,
             _ => 0,
         };
@@ -88,6 +91,8 @@ impl<'a> Finder<'a> {
             let cbg = || self.cbg_words.as_ref().unwrap_unchecked();
             if way & DIRECT != 0 {
                 direct().get::<false, false>(key)
+            } else if way & PLAIN != 0 {
+                cbg().look_plainly(key).settled()
             } else if way & DIRECT_CHECKED != 0 {
                 direct().get::<false, true>(key)
             } else if way & FILTERED != 0 {

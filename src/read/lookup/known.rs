@@ -39,3 +39,9 @@ pub(super) unsafe fn array<const N: usize>(bytes: &[u8], at: usize) -> &[u8; N] 
     // SAFETY: the caller promises the length, and bytes need no alignment.
     unsafe { &*bytes.as_ptr().add(at).cast() }
 }
+
+/// Called on a miss, so that the compiler branches on it first, and selects nothing. A hit
+/// then goes straight to the caller's code, and never waits on a guess about its bucket's luck.
+#[cold]
+#[inline]
+pub(super) fn keep_branch() {}
