@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 /// `FILE_SHARE_READ | FILE_SHARE_WRITE`, as C's `fopen` and Python's `open` have it.
 const NO_RENAMING: u32 = 3;
+const DELETE_ON_CLOSE: u32 = windows_sys::Win32::Storage::FileSystem::FILE_FLAG_DELETE_ON_CLOSE;
 
 fn build(path: &Path, value: u64) -> cbg::Result<()> {
     let mut builder = Builder::with_options(BuildOptions::new().mode(Mode::ReadWrite))?;
@@ -146,4 +147,57 @@ fn locking_in_memory_is_refused() {
     let unsupported = ErrorKind::Io(std::io::ErrorKind::Unsupported);
     assert_eq!(error.kind(), &unsupported);
     assert!(error.to_string().contains("preload"), "{error}");
+}
+
+fn commit(writer: &mut Writer, value: u64) -> cbg::Result<()> {
+    let mut tx = writer.transaction()?;
+    tx.insert("key", value)?;
+    tx.commit().map(drop)
+}
+
+#[test]
+fn a_replacement_under_way_is_not_taken_for_a_crash() {
+    let (folder, path) = scratch();
+    let [aside, turn] = ["cbg-cbg-old", "cbg-cbg-turn"].map(|it| path.with_extension(it));
+    let new = folder.path().join("new");
+    build(&new, 2).unwrap();
+    let mut options = File::options();
+    options.write(true).create_new(true).share_mode(0);
+    let turn = options.custom_flags(DELETE_ON_CLOSE).open(turn).unwrap();
+    fs::rename(&path, &aside).unwrap();
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| Writer::open(&path).unwrap().close().unwrap());
+        std::thread::sleep(Duration::from_millis(300));
+        assert!(!path.exists(), "the old file was put back");
+        fs::rename(&new, &path).unwrap();
+        drop(turn);
+        writer.join().unwrap();
+    });
+    assert_eq!(value_at(&path), 2);
+    assert_only_index(&folder);
+}
+
+#[test]
+fn a_writer_goes_on_after_a_build_died_between_its_renames() {
+    let (_folder, path) = scratch();
+    let mut writer = Writer::open(&path).unwrap();
+    fs::rename(&path, path.with_extension("cbg-cbg-old")).unwrap();
+    commit(&mut writer, 2).unwrap();
+    writer.checkpoint().unwrap();
+    let mut tx = writer.transaction().unwrap();
+    (0..20_000_u64).for_each(|key| drop(tx.insert(key.to_string(), key).unwrap()));
+    tx.commit().unwrap();
+    writer.close().unwrap();
+    assert_eq!(value_at(&path), 2);
+    assert_eq!(Index::open(&path).unwrap().len(), 20_001);
+}
+
+#[test]
+fn a_long_name_has_one_journal_in_any_case() {
+    let folder = tempfile::tempdir().unwrap();
+    let named = |letter: &str| folder.path().join(letter.repeat(250));
+    build(&named("a"), 1).unwrap();
+    let mut writer = Writer::open(named("A")).unwrap();
+    commit(&mut writer, 2).unwrap();
+    assert_eq!(value_at(&named("a")), 2);
 }

@@ -27,6 +27,17 @@ pub(crate) fn open_regular(path: &Path) -> Result<File> {
     naming::find(path, |path| File::open(path)).map_err(|error| Error::io("open the index", error))
 }
 
+/// Opens an index to read and write.
+pub(crate) fn open_writable(path: &Path) -> Result<File> {
+    let opened = naming::find(path, |it| File::options().read(true).write(true).open(it));
+    opened.map_err(|error| Error::io("open the index for writing", error))
+}
+
+/// Whether anything has this name, if only a broken link.
+pub(crate) fn exists(path: &Path) -> bool {
+    naming::find(path, |path| fs::symlink_metadata(path)).is_ok()
+}
+
 /// A name that is too long for the file system names nothing.
 pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(

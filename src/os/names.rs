@@ -26,8 +26,7 @@ impl Paths {
     /// The index need not exist, but its folder must.
     pub(crate) fn resolve(path: &Path) -> Result<Self> {
         let index = follow_links(path).and_then(|path| match path.file_name() {
-            // A short name, such as `LONGNA~1.CBG`, must lead to the same journal.
-            Some(name) if cfg!(windows) && name.as_encoded_bytes().contains(&b'~') => {
+            Some(name) if may_be_alias(name) => {
                 fs::canonicalize(&path).or_else(|_| in_real_folder(&path, name))
             }
             Some(name) => in_real_folder(&path, name),
@@ -70,6 +69,13 @@ impl Paths {
             other => other.map(Some),
         }
     }
+}
+
+/// Whether another spelling of the name could lead to the same index but another journal: a
+/// short name such as `LONGNA~1.CBG`, or one in another case that [`shortened`] would hash.
+fn may_be_alias(name: &OsStr) -> bool {
+    let is_short = cfg!(windows) && name.as_encoded_bytes().contains(&b'~');
+    is_short || (cfg!(any(windows, target_vendor = "apple")) && name.len() > KEPT)
 }
 
 fn in_real_folder(path: &Path, name: &OsStr) -> io::Result<PathBuf> {

@@ -20,6 +20,10 @@ pub(super) fn find<T>(path: &Path, look: impl Fn(&Path) -> io::Result<T>) -> io:
     look(path)
 }
 
+pub(super) fn patiently<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    step()
+}
+
 pub(super) fn is_discarded(_: &fs::File, _: &Path) -> bool {
     false
 }

@@ -11,6 +11,7 @@ use super::disk::{Disk, Sink, while_syncing, write_error};
 use super::files::is_absent;
 use super::locks::outlast_trust;
 use super::names::{Paths, folder_of, follow_links};
+use super::naming;
 use crate::error::{Error, ErrorKind, Result};
 
 /// A new file that will take a path's place. Dropping it leaves the path as it was.
@@ -88,10 +89,10 @@ impl<'a> Replacement<'a> {
         self.commit_if(|_| Ok(())).map(drop)
     }
 
-    /// `ready` gets the file's temporary name just before the rename, and may refuse.
+    /// `ready` gets the file's temporary name just before each try at the rename, and may refuse.
     pub(crate) fn commit_if<T>(
         mut self,
-        ready: impl FnOnce(&Path) -> Result<T>,
+        mut ready: impl FnMut(&Path) -> Result<T>,
     ) -> Result<(File, T)> {
         let failed = |error| Error::io("move the new index into place", error);
         let disk = self.name.disk;
@@ -101,8 +102,12 @@ impl<'a> Replacement<'a> {
             disk.link(&self.file, &self.name.path).map_err(failed)?;
             self.name.is_taken = true;
         }
-        let outcome = ready(&self.name.path)?;
-        disk.rename(&self.name.path, &self.target).map_err(failed)?;
+        let name = &self.name.path;
+        let tried = naming::patiently(|| match ready(name) {
+            Ok(outcome) => disk.rename(name, &self.target).map(|()| Ok(outcome)),
+            refused => Ok(refused),
+        });
+        let outcome = tried.map_err(failed)??;
         self.name.is_taken = false;
         let renamed = Instant::now();
         let synced = disk.sync_directory(folder_of(&self.target));

@@ -18,7 +18,8 @@ pub(super) fn all(file: &File) -> io::Result<()> {
 /// The names in a folder.
 pub(super) fn folder(path: &Path) -> io::Result<()> {
     #[cfg(windows)]
-    let opened = super::windows::handle::open(path, windows_sys::Win32::Foundation::GENERIC_WRITE);
+    let opened =
+        super::windows::handle::open(path, windows_sys::Win32::Storage::FileSystem::FILE_ADD_FILE);
     #[cfg(not(windows))]
     let opened = File::open(path);
     match opened.and_then(|folder| all(&folder)) {

@@ -10,7 +10,7 @@ use super::{FOLLOWER, MARKS, WRITER, WRITTEN_BACK, bytes, locking, mark_of, poll
 use crate::error::{Error, Result};
 use crate::os::access;
 use crate::os::disk::{Disk, SystemDisk};
-use crate::os::files::Identity;
+use crate::os::files::{Identity, open_writable};
 use crate::os::names::Paths;
 use crate::os::process::Unshared;
 
@@ -147,8 +147,7 @@ impl Drop for Exclusive<'_> {
 impl Claim {
     /// None if another writer has the file.
     pub(crate) fn try_take(path: &Path) -> Result<Option<Self>> {
-        let opened = File::options().read(true).write(true).open(path);
-        let file = opened.map_err(|error| Error::io("open the index for writing", error))?;
+        let file = open_writable(path)?;
         let claim = Self {
             identity: Identity::of(&file).map_err(locking)?,
             file: Unshared::new(file),

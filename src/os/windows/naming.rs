@@ -12,8 +12,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use windows_sys::Win32::Foundation::ERROR_SHARING_VIOLATION;
-use windows_sys::Win32::Storage::FileSystem::{DELETE, FILE_FLAG_DELETE_ON_CLOSE};
+use windows_sys::Win32::Storage::FileSystem::{
+    DELETE, FILE_FLAG_DELETE_ON_CLOSE, FILE_WRITE_ATTRIBUTES,
+};
 
+use super::handle;
 use crate::os::files::{Identity, is_absent};
 use crate::os::names::{beside, folder_of, follow_links};
 
@@ -28,19 +31,28 @@ fn aside(path: &Path) -> PathBuf {
     beside(path, "-cbg-old")
 }
 
-/// Gives a file another name, replacing any file of that name.
+/// Keeps other processes from moving files to or from this name, until the file is closed.
+fn take_turn(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    options.write(true).create(true).truncate(false);
+    options
+        .share_mode(0)
+        .custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
+    options.open(beside(path, "-cbg-turn"))
+}
+
+/// Gives a file another name, replacing any file of that name. One try: see [`patiently`].
 pub(in crate::os) fn rename(from: &Path, to: &Path) -> io::Result<()> {
-    let aside = aside(to);
-    let renamed = patiently(|| match fs::rename(from, to) {
+    let _turn = take_turn(to)?;
+    let renamed = match fs::rename(from, to) {
         Err(error) if is_refusal(&error) && to.is_file() => {
-            let _ = discard(&aside, to);
-            fs::rename(to, &aside).or_else(unless_absent)?;
-            fs::rename(from, to)
+            let _ = settle(to);
+            fs::rename(to, aside(to)).and_then(|()| fs::rename(from, to))
         }
         outcome => outcome,
-    });
+    };
     // If this fails, readers still find the index, and the next writer tries again.
-    let _ = recover(to);
+    let _ = settle(to);
     renamed
 }
 
@@ -52,14 +64,23 @@ pub(in crate::os) fn remove(path: &Path) -> io::Result<()> {
     patiently(|| discard(path, path))
 }
 
-/// Ends a replacement that was cut short: the file that stepped aside returns, or goes.
+/// Ends a replacement that was cut short, or waits for the end of one that is under way.
 pub(crate) fn recover(path: &Path) -> io::Result<()> {
-    let aside = aside(path);
-    let recovered = patiently(|| match fs::symlink_metadata(path) {
-        Err(error) if is_absent(&error) => fs::rename(&aside, path),
-        _ => discard(&aside, path),
-    });
-    recovered.or_else(unless_absent)
+    patiently(|| {
+        fs::symlink_metadata(aside(path))?;
+        take_turn(path).and_then(|_turn| settle(path))
+    })
+    .or_else(unless_absent)
+}
+
+/// The file that stepped aside returns, or goes. The caller has the turn.
+fn settle(path: &Path) -> io::Result<()> {
+    let settled = match fs::symlink_metadata(path) {
+        Ok(_) => discard(&aside(path), path),
+        Err(error) if is_absent(&error) => fs::rename(aside(path), path),
+        Err(error) => Err(error),
+    };
+    settled.or_else(unless_absent)
 }
 
 /// Has `look` look at the index of this name, even while that has stepped aside.
@@ -68,10 +89,17 @@ pub(in crate::os) fn find<T>(path: &Path, look: impl Fn(&Path) -> io::Result<T>)
     const ROUNDS: usize = 3;
     let mut found = look(path);
     for _ in 0..ROUNDS {
-        if !found.as_ref().is_err_and(is_absent) {
-            break;
-        }
-        found = look(&aside(&follow_links(path)?)).or_else(|_| look(path));
+        found = match &found {
+            Err(error) if is_absent(error) => {
+                look(&aside(&follow_links(path)?)).or_else(|_| look(path))
+            }
+            // A file is refused for a moment while one rename replaces it.
+            Err(error) if is_refusal(error) => {
+                std::thread::sleep(PAUSE);
+                look(path)
+            }
+            _ => break,
+        };
     }
     found
 }
@@ -101,18 +129,34 @@ fn discard(path: &Path, stem: &Path) -> io::Result<()> {
         }
         number += 1;
     }
-    let names = (number..).map(spare).take_while(|name| name.exists());
-    names.for_each(|name| delete(&name));
+    let later = (number..).map(spare).take_while(|name| name.exists());
+    (0..number)
+        .map(spare)
+        .chain(later)
+        .for_each(|name| delete(&name));
     Ok(())
 }
 
 fn delete(path: &Path) {
     if fs::remove_file(path).is_err() {
+        let _ = allow_deleting(path);
         // A mapped file cannot be deleted now, but can when its last handle is closed.
         let mut options = File::options();
         options.custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
         drop(options.access_mode(DELETE).open(path));
     }
+}
+
+/// Clears the read-only attribute, unless the file has another name that would lose it too.
+fn allow_deleting(path: &Path) -> io::Result<()> {
+    let file = handle::open(path, FILE_WRITE_ATTRIBUTES)?;
+    let mut permissions = file.metadata()?.permissions();
+    if !permissions.readonly() || handle::links(&file)? > 1 {
+        return Ok(());
+    }
+    #[allow(clippy::permissions_set_readonly_false)]
+    permissions.set_readonly(false);
+    file.set_permissions(permissions)
 }
 
 fn unless_absent(error: io::Error) -> io::Result<()> {
@@ -129,7 +173,7 @@ fn is_refusal(error: &io::Error) -> bool {
 }
 
 /// Repeats a step for as long as it is refused, within [`PATIENCE`].
-fn patiently(mut step: impl FnMut() -> io::Result<()>) -> io::Result<()> {
+pub(in crate::os) fn patiently<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     let start = Instant::now();
     loop {
         match step() {

@@ -1,6 +1,6 @@
 //! The writer's place in the index's folder: the lock on its name, and the side files.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::os::disk::Disk;
 use crate::os::locks::{Claim, NameLock, poll};
 use crate::os::names::Paths;
-use crate::os::{naming, replace};
+use crate::os::{files, naming, replace};
 use crate::write::options::WriteOptions;
 
 pub(in crate::write) struct Folder {
@@ -40,7 +40,7 @@ impl Folder {
             };
             let recovered = naming::recover(&paths.index);
             recovered.map_err(|error| Error::io("end an interrupted replacement", error))?;
-            if fs::symlink_metadata(&paths.index).is_err() {
+            if !files::exists(&paths.index) {
                 return Ok(Some((lock, None)));
             }
             Ok(Claim::try_take(&paths.index)?.map(|claim| (lock, Some(claim))))

@@ -52,8 +52,7 @@ impl Store {
 pub(super) fn load(folder: &Folder, claim: &Claim) -> Result<(File, Table)> {
     let path = &folder.paths.index;
     check_writable(path)?;
-    let opened = File::options().read(true).write(true).open(path);
-    let file = opened.map_err(|error| Error::io("open the index for writing", error))?;
+    let file = files::open_writable(path)?;
     folder.expect_index(claim)?;
     map(&file, claim).map(|table| (file, table))
 }

@@ -1,6 +1,6 @@
 //! Giving the index's name to a new file: an empty one, a rebuilt one, or a copy.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
@@ -26,12 +26,12 @@ pub(in crate::write) fn create(folder: &mut Folder, table: BuildOptions) -> Resu
     replacement.fill(None, |mut sink| builder.finish(&mut sink))?;
     let (_, claim) = replacement.commit_if(|name| {
         folder.keep_lock()?;
-        match fs::symlink_metadata(&folder.paths.index) {
-            Ok(_) => Err(Error::io(
+        match files::exists(&folder.paths.index) {
+            true => Err(Error::io(
                 "create the index",
                 io::ErrorKind::AlreadyExists.into(),
             )),
-            Err(_) => claim(name),
+            false => claim(name),
         }
     })?;
     Ok(claim)
