@@ -13,7 +13,7 @@ use crate::format::header::Header;
 use crate::format::{PAGE_SIZE, slice_at};
 use crate::table::geometry::{Geometry, in_reach, segment_of};
 use crate::table::hash::Hasher;
-use crate::table::probe::{equal_u32s, equal_u64s};
+use crate::table::probe::{equal_u32s, equal_u64s, four};
 
 /// The widest record that sits in its bin.
 pub(crate) const MAX_BYTES: u32 = 64;
@@ -110,16 +110,20 @@ pub(crate) fn search<'a>(
 
     // Four bins are compared at once on the key's last bytes, since keys more
     // often share their start. A narrower window repeats its last bin.
-    let lanes = |first: usize| {
-        std::array::from_fn(|lane| (first + lane).min(count - 1) * width + key_bytes)
-    };
+    let key_end = |bin: usize| bin.min(count - 1) * width + key_bytes;
     let compare = |first: usize| {
         if let Some(tail) = key.last_chunk() {
             let word = |end| slice_at(window, end - 8, 8).map_or(0, LE::read_u64);
-            equal_u64s(lanes(first).map(word), u64::from_le_bytes(*tail))
+            equal_u64s(
+                four(|lane| word(key_end(first + lane))),
+                u64::from_le_bytes(*tail),
+            )
         } else if let Some(tail) = key.last_chunk() {
             let word = |end| slice_at(window, end - 4, 4).map_or(0, LE::read_u32);
-            equal_u32s(lanes(first).map(word), u32::from_le_bytes(*tail))
+            equal_u32s(
+                four(|lane| word(key_end(first + lane))),
+                u32::from_le_bytes(*tail),
+            )
         } else {
             0b1111
         }

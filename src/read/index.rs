@@ -8,6 +8,7 @@ use super::inspect::page::Bin;
 use super::inspect::stats::Stats;
 use super::inspect::verify::Damage;
 use super::lookup::batch::GetMany;
+use super::lookup::finder::Finder;
 use super::scan::iter::Iter;
 use super::scan::values::Values;
 use super::self_borrow::SelfBorrow;
@@ -44,7 +45,12 @@ impl<D> Index<D> {
 
     #[inline(always)]
     pub(crate) fn view(&self) -> &View<'_> {
-        self.0.finder().view
+        self.finder().view
+    }
+
+    #[inline(always)]
+    pub(crate) fn finder(&self) -> &Finder<'_> {
+        self.0.finder()
     }
 
     pub(crate) fn data(&self) -> &D {
@@ -65,7 +71,7 @@ impl<D> Index<D> {
     /// cannot be borrowed: [`find`](Self::find) serves every index.
     #[inline(always)]
     pub fn get<K: ToBytes>(&self, key: K) -> Result<Option<&[u8]>> {
-        self.0.finder().get::<K, true>(key)
+        self.finder().get::<K, true>(key)
     }
 
     /// The key's value as a number or as text.
@@ -127,7 +133,7 @@ impl<D> Index<D> {
     /// # Ok::<(), cbg::Error>(())
     /// ```
     pub fn get_many<I: IntoIterator<Item: ToBytes>>(&self, keys: I) -> GetMany<'_, I::IntoIter> {
-        GetMany::new(self.0.finder(), keys.into_iter(), true)
+        GetMany::new(self.finder(), keys.into_iter(), true)
     }
 
     /// Every key with each of its values, in no particular order. After an
@@ -143,7 +149,7 @@ impl<D> Index<D> {
     /// If the lookup meets damage, or the key has another type than the index records.
     #[inline(always)]
     pub fn find<K: ToBytes>(&self, key: K) -> Result<Option<Value<'_>>> {
-        let stored = self.0.finder().get::<K, false>(key)?;
+        let stored = self.finder().get::<K, false>(key)?;
         Ok(stored.map(|stored| self.view().value(stored)))
     }
 
@@ -166,7 +172,7 @@ impl<D> Index<D> {
         keys: I,
     ) -> impl Iterator<Item = Result<Option<Value<'_>>>> {
         let view = self.view();
-        GetMany::new(self.0.finder(), keys.into_iter(), false)
+        GetMany::new(self.finder(), keys.into_iter(), false)
             .map(|answer| Ok(answer?.map(|stored| view.value(stored))))
     }
 

@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use std::process::{Command, Stdio};
 
 use crate::arguments::cbg_bytes;
-use crate::{builder::*, cbg_version, index::*, iter::*, lookup::*};
+use crate::{builder::*, cbg_version, get::*, index::*, iter::*, lookup::*};
 use crate::{options::*, status::*, writer::*};
 
 const HEADER: &str = include_str!("../include/cbg.h");

@@ -28,6 +28,8 @@ pub struct cbg_index {
     index: NonNull<Index>,
     pub key_width: KeyWidth,
     pub compressed: bool,
+    /// The length of the keys that the library has a short way for.
+    pub word_len: usize,
     _source: Arc<Source>,
 }
 
@@ -53,6 +55,7 @@ impl cbg_index {
             index: index.into(),
             key_width: KeyWidth::of(info.key_type()),
             compressed: info.compressed(),
+            word_len: cbg::unstable::word_len(index),
             _source: source,
         }
     }

@@ -4,6 +4,7 @@
 
 mod arguments;
 mod builder;
+mod get;
 #[cfg(test)]
 mod header;
 mod index;

@@ -21,28 +21,11 @@ pub struct cbg_buffer {
 impl cbg_index {
     /// A key of the wrong width is never found, so only a miss pays for the check.
     #[inline(always)]
-    fn checked<T>(&self, key: &[u8], answer: Option<T>) -> Result<Option<T>> {
+    pub fn checked<T>(&self, key: &[u8], answer: Option<T>) -> Result<Option<T>> {
         if answer.is_none() {
             self.key_width.check(key)?;
         }
         Ok(answer)
-    }
-}
-
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn cbg_get(
-    index: *const cbg_index,
-    key: *const c_void,
-    key_len: usize,
-    value: *mut *const u8,
-    value_len: *mut usize,
-) -> Status {
-    // SAFETY: the header's rules for arguments.
-    unsafe {
-        Output::new(value, value_len).give_value(|| {
-            let (handle, key) = (shared(index, "index")?, bytes(key, key_len, "key")?);
-            handle.checked(key, handle.index().get(key)?)
-        })
     }
 }
 

@@ -111,11 +111,18 @@ pub fn with_cell<T>(
     take: impl FnOnce(Cell<'_>) -> PyResult<T>,
 ) -> PyResult<T> {
     let mut copy = None;
-    let cell = match object.cast_exact::<PyString>().map(|text| text.to_str()) {
-        Ok(Ok(text)) => Cell::Text(text.as_bytes()),
-        _ => cell_of(object, purpose, &mut copy)?,
+    let cell = match exact_text(object) {
+        Some(text) => Cell::Text(text),
+        None => cell_of(object, purpose, &mut copy)?,
     };
     take(cell)
+}
+
+/// The UTF-8 of a `str` that is of no subclass, and has no lone surrogates.
+#[inline(always)]
+pub fn exact_text<'a>(object: &'a Bound<'_, PyAny>) -> Option<&'a [u8]> {
+    let text = object.cast_exact::<PyString>().ok()?.to_str().ok()?;
+    Some(text.as_bytes())
 }
 
 /// `copy` keeps the bytes of an object that cannot lend its own.

@@ -17,7 +17,7 @@ use crate::kind::buckets::Plan;
 use crate::read::view::View;
 use crate::table::geometry::{Geometry, Segment, segment_of};
 use crate::table::hash::{WordHasher, scale};
-use crate::table::probe::{equal_tags, equal_u64s, prefetch, prefetch_early};
+use crate::table::probe::{equal_tags, equal_u64s, four, prefetch, prefetch_early};
 use crate::table::search::{BATCH, Look, Round, Side, search_batch};
 
 const BIN: usize = 16;
@@ -357,10 +357,7 @@ const fn metadata<const BITS: u32>() -> Metadata {
 #[inline(always)]
 fn matches(window: &[u8; PROBED * BIN], key: u64) -> u32 {
     let words = window.as_chunks().0;
-    equal_u64s(
-        [0, 2, 4, 6].map(|word| u64::from_le_bytes(words[word])),
-        key,
-    )
+    equal_u64s(four(|bin| u64::from_le_bytes(words[2 * bin])), key)
 }
 
 /// The value in the first bin that matches, or in any if none does.

@@ -21,19 +21,19 @@ pub(crate) struct Finder<'a> {
     ways: [u16; Type::ALL.len()],
     /// The length of a key that may have a short way. In an index that has none, no key has
     /// this length, so that the processor need not guess at each key's.
-    word_len: usize,
+    pub(crate) word_len: usize,
     /// At most one is present, for eight-byte keys with eight-byte values.
     direct_words: Option<DirectWords<'a>>,
     cbg_words: Option<CbgWords<'a>>,
 }
 
 // The ways. Each is a bit, which is tested in one instruction where a match would make a table of jumps.
-// Those below 32 are through `cbg_words`, and are its metadata bits; 0 is the general lookup, which may refuse the key.
+// 1, 2, 8 and 16 are through `cbg_words`, and are its metadata bits; 0 is the general lookup, which may refuse the key.
 const DIRECT: u16 = 1 << 5;
 const FILTERED: u16 = 1 << 6;
 const DIRECT_CHECKED: u16 = 1 << 7;
 const FILTERED_CHECKED: u16 = 1 << 8;
-/// What a build makes by default: two bits, even segments, and no page checks.
+/// Through `cbg_words` too, for what a build makes by default: two bits, even segments, and no page checks.
 const PLAIN: u16 = 1 << 2;
 
 impl<'a> Finder<'a> {
@@ -82,6 +82,13 @@ impl<'a> Finder<'a> {
         Ok(answer)
     }
 
+    /// The two commonest ways alone, for a key given as bytes.
+    #[cfg(feature = "unstable")]
+    #[inline(always)]
+    pub(crate) fn get_at_once(&self, key: u64) -> Option<Option<&'a [u8]>> {
+        self.get_word(self.ways[Type::Bytes as usize] & (DIRECT | PLAIN), key)
+    }
+
     /// Nothing if the few instructions here do not settle it.
     #[inline(always)]
     fn get_word(&self, way: u16, key: u64) -> Option<Option<&'a [u8]>> {
@@ -128,7 +135,10 @@ impl<'a> Finder<'a> {
     }
 
     #[inline(always)]
-    fn get_bytes<K: ToBytes, const LEND: bool>(&self, key: &[u8]) -> Result<Option<&'a [u8]>> {
+    pub(crate) fn get_bytes<K: ToBytes, const LEND: bool>(
+        &self,
+        key: &[u8],
+    ) -> Result<Option<&'a [u8]>> {
         self.view.check_key_type::<K>()?;
         if LEND {
             self.view.check_lending("get", "find")?;

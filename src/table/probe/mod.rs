@@ -31,6 +31,13 @@ mod portable;
 
 pub(crate) use native::*;
 
+/// The four lanes of a probe. `array::map` and `array::from_fn` may be left as calls, which
+/// pass the lanes through memory and can double the time of a lookup.
+#[inline(always)]
+pub(crate) fn four<T>(lane: impl Fn(usize) -> T) -> [T; 4] {
+    [lane(0), lane(1), lane(2), lane(3)]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -15,7 +15,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::batch::{self, answers::Answers};
-use crate::cell::{Purpose, with_cell};
+use crate::cell::{Purpose, exact_text, with_cell};
 use crate::codec::{Codec, Encoded, Schema, choose};
 use crate::column::Column;
 use crate::errors::raise;
@@ -75,17 +75,21 @@ impl Index {
         key: &Bound<'_, PyAny>,
         take: impl FnOnce(cbg::Value<'_>, Codec) -> PyResult<T>,
     ) -> PyResult<Option<T>> {
-        self.read(key.py(), |index, schema| {
-            let found = with_cell(key, Purpose::Find, |key| {
-                let found = match schema.key.sought(key)? {
-                    Some(Encoded::Eight(key)) => index.find(key),
-                    Some(key) => index.find(key.bytes()),
-                    None => Ok(None),
+        self.read(
+            key.py(),
+            #[inline(always)]
+            |index, schema| {
+                // Text has a way of its own, on which nothing passes through memory.
+                let found = match (schema.key, exact_text(key)) {
+                    (Codec::Text, Some(text)) => index.find(text).map_err(raise)?,
+                    _ => find_any(index, schema.key, key)?,
                 };
-                found.map_err(raise)
-            })?;
-            found.map(|value| take(value, schema.value)).transpose()
-        })
+                match found {
+                    Some(value) => Ok(Some(take(value, schema.value)?)),
+                    None => Ok(None),
+                }
+            },
+        )
     }
 
     #[inline(always)]
@@ -94,6 +98,21 @@ impl Index {
             codec.decode(key.py(), value.read(&mut Vec::new()).map_err(raise)?)
         })
     }
+}
+
+fn find_any<'a>(
+    index: &'a cbg::Index,
+    codec: Codec,
+    key: &Bound<'_, PyAny>,
+) -> PyResult<Option<cbg::Value<'a>>> {
+    with_cell(key, Purpose::Find, |key| {
+        let found = match codec.sought(key)? {
+            Some(Encoded::Eight(key)) => index.find(key),
+            Some(key) => index.find(key.bytes()),
+            None => Ok(None),
+        };
+        found.map_err(raise)
+    })
 }
 
 #[pymethods]
