@@ -185,7 +185,9 @@ fn a_writer_goes_on_after_a_build_died_between_its_renames() {
     commit(&mut writer, 2).unwrap();
     writer.checkpoint().unwrap();
     let mut tx = writer.transaction().unwrap();
-    (0..20_000_u64).for_each(|key| drop(tx.insert(key.to_string(), key).unwrap()));
+    for key in 0..20_000_u64 {
+        tx.insert(key.to_string(), key).unwrap();
+    }
     tx.commit().unwrap();
     writer.close().unwrap();
     assert_eq!(value_at(&path), 2);

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::files::is_absent;
+use super::files::{Identity, is_absent};
 use crate::error::{Error, Result};
 
 /// The most bytes in a file's name, on the usual file systems.
@@ -26,13 +26,14 @@ impl Paths {
     /// The index need not exist, but its folder must.
     pub(crate) fn resolve(path: &Path) -> Result<Self> {
         let index = follow_links(path).and_then(|path| match path.file_name() {
-            Some(name) if may_be_alias(name) => {
+            // A short name, such as `LONGNA~1.CBG`, must lead to the same journal.
+            Some(name) if cfg!(windows) && name.as_encoded_bytes().contains(&b'~') => {
                 fs::canonicalize(&path).or_else(|_| in_real_folder(&path, name))
             }
             Some(name) => in_real_folder(&path, name),
             None => fs::canonicalize(path),
         });
-        let index = index.map_err(|error| Error::io("find the index", error))?;
+        let index = as_listed(index.map_err(|error| Error::io("find the index", error))?);
         Ok(Self {
             journal: beside(&index, "-journal"),
             lock: beside(&index, "-lock"),
@@ -71,11 +72,20 @@ impl Paths {
     }
 }
 
-/// Whether another spelling of the name could lead to the same index but another journal: a
-/// short name such as `LONGNA~1.CBG`, or one in another case that [`shortened`] would hash.
-fn may_be_alias(name: &OsStr) -> bool {
-    let is_short = cfg!(windows) && name.as_encoded_bytes().contains(&b'~');
-    is_short || (cfg!(any(windows, target_vendor = "apple")) && name.len() > KEPT)
+/// The path as its folder spells it. Where case is ignored, [`shortened`] would otherwise lead
+/// from one index to several journals.
+fn as_listed(path: PathBuf) -> PathBuf {
+    let is_long = |path: &Path| path.file_name().is_some_and(|name| name.len() > KEPT);
+    if !cfg!(any(windows, target_vendor = "apple")) || !is_long(&path) {
+        return path;
+    }
+    let (Ok(Some(own)), Ok(entries)) = (Identity::at(&path), fs::read_dir(folder_of(&path))) else {
+        return path;
+    };
+    let is_it = |other: &Path| matches!(Identity::at(other), Ok(Some(it)) if it.is_same_file(own));
+    let paths = entries.flatten().map(|entry| entry.path());
+    let names = paths.filter(|other| is_long(other) && is_it(other));
+    names.min_by_key(|other| *other != path).unwrap_or(path)
 }
 
 fn in_real_folder(path: &Path, name: &OsStr) -> io::Result<PathBuf> {
