@@ -1,5 +1,7 @@
 //! Opening a store, recovering it, following a file that is replaced, and closing.
 
+use std::time::Duration;
+
 use super::checkpoint::{InPlace, Need};
 use super::folder::Folder;
 use super::journal::Journal;
@@ -150,6 +152,15 @@ impl Store {
 
     /// Leaves the index as one file, unless readers make that costly.
     pub(in crate::write) fn close(mut self) -> Result<()> {
+        let closed = self.leave();
+        // Unmapping it all at once would hold up the readers in this process.
+        if let Ok(mapping) = self.table.bins.image.take_mapping() {
+            mapping.dispose(Duration::ZERO);
+        }
+        closed
+    }
+
+    fn leave(&mut self) -> Result<()> {
         self.roll_back();
         let was_stale = self.stale;
         if self.let_go_if_replaced()? == Mapped::Outdated && !was_stale {

@@ -75,7 +75,9 @@ pub fn run(options: &Options, _: &Inputs, disk: &Path, report: &mut Report) -> R
         "a `Reader` beside {commits} commits of {} keys",
         amount(keys)
     ));
-    run.slowest_read("With an open `Index` too", commits, &mut table)?;
+    for _ in 0..options.rounds() {
+        run.slowest_read("With an open `Index` too", commits, &mut table)?;
+    }
     report.keep(table);
 
     let commits = options.shrunk(50);
