@@ -84,7 +84,11 @@ impl<K: Key + ?Sized> Store<K> for BySlice {
 impl<K: Key + ?Sized> Lookup<K> for Slices<'_> {
     #[inline(always)]
     fn get(&mut self, key: &K, read: impl Fn(&[u8]) -> u64) -> Result<u64> {
-        let value = key.with_bytes(|key| self.index.get(&key[..key.len().min(self.most)]))?;
+        let value = key.with_bytes(
+            // As for a `u64`, the loop has the lookup in it, not a call.
+            #[inline(always)]
+            |key| self.index.get(&key[..key.len().min(self.most)]),
+        )?;
         Ok(value.map_or(ABSENT, read))
     }
 }
