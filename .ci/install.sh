@@ -21,11 +21,9 @@ works() {
   [[ $code == 1 ]]
 }
 
-# A repository of its own, since cargo follows a branch and the checkout may be on none.
-git init --quiet --initial-branch main source
-git -C "$checkout" archive HEAD | tar -x -C source
-git -C source add --all --force
-git -C source -c user.name=ci -c user.email=ci@localhost commit --quiet --message snapshot
+# shellcheck source=.ci/snapshot.sh
+. "$checkout/.ci/snapshot.sh"
+snapshot "$checkout" source
 
 echo "From a git URL"
 cargo install --quiet --debug --locked --git "file://$scratch/source" cbg-cli --root from-git
@@ -35,10 +33,12 @@ cp source/examples/word_list.rs user/src/main.rs
 (cd user && cargo add --quiet cbg --git "file://$scratch/source" && cargo run --quiet -- "$words")
 
 echo "The C library"
-make --silent -C source/bindings/c install PROFILE=dev PREFIX="$scratch/prefix"
-read -ra flags <<<"$(PKG_CONFIG_PATH=prefix/lib/pkgconfig pkg-config --cflags --libs cbg)"
+# By the commands of its page, with another folder for the user's home.
+steps=$(awk '/^```/ && inside { exit } inside; /^```sh/ { inside = 1 }' source/docs/c.md)
+(cd source && PROFILE=dev MAKEFLAGS=--silent bash -e -c "${steps//\$HOME/$scratch}" && rm fruit fruit.cbg)
+read -ra flags <<<"$(PKG_CONFIG_PATH=.local/lib/pkgconfig pkg-config --cflags --libs cbg)"
 cc -std=c99 source/bindings/c/examples/word_list.c -o word_list "${flags[@]}"
-LD_LIBRARY_PATH=prefix/lib ./word_list "$words"
+LD_LIBRARY_PATH=.local/lib ./word_list "$words"
 
 echo "From the packaged crates"
 # None is verified here: each is built below, from nothing but its archive.

@@ -10,23 +10,7 @@ cd "$scratch"
 export CARGO_TARGET_DIR=$scratch/target CARGO_PROFILE_DEV_DEBUG=0
 
 echo "The tool and the bindings"
-# A workspace has one version of a dependency, so each goes to the highest of its members' floors.
-cargo metadata --quiet --format-version 1 | python3 -c '
-import json, sys
-metadata, floors = json.load(sys.stdin), {}
-number = lambda text: tuple(map(int, (text.lstrip("^=").split("+")[0].split(".") + ["0", "0"])[:3]))
-for package in metadata["packages"]:
-    if package["source"] is None and package["name"] not in ("cbg-bench", "cbg-lab"):
-        for needed in package["dependencies"]:
-            if needed["source"]:
-                floors[needed["name"]] = max(floors.get(needed["name"], ()), number(needed["req"]))
-for package in metadata["packages"]:
-    name, version = package["name"], package["version"]
-    floor = floors.get(name)
-    series = 1 if floor and floor[0] else 2
-    if floor and floor < number(version) and floor[:series] == number(version)[:series]:
-        print(name + "@" + version, ".".join(map(str, floor)))
-' >floors
+cargo metadata --quiet --format-version 1 | python3 .ci/floors.py >floors
 while read -r locked floor; do
   cargo update --quiet "$locked" --precise "$floor" 2>/dev/null ||
     echo "  $locked stays: $floor is withdrawn, or too old for another dependency"

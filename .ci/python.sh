@@ -14,6 +14,7 @@ cd "$checkout"
 bindings/python/setup.sh
 "$bin/ruff" check --no-cache .
 "$bin/ruff" format --no-cache --check .
+MYPYPATH=bindings/python/python "$bin/mypy" --config-file bindings/python/pyproject.toml .ci/*.py
 cd bindings/python
 "$bin/mypy"
 "$bin/python" -m mypy.stubtest --mypy-config-file pyproject.toml cbg._native
@@ -21,11 +22,9 @@ cd bindings/python
 "$bin/python" spark/benchmark.py --records 50000 >/dev/null
 
 cd "$scratch"
-# A repository of its own, so that the builds see only what is committed.
-git init --quiet --initial-branch main source
-git -C "$checkout" archive HEAD | tar -x -C source
-git -C source add --all --force
-git -C source -c user.name=ci -c user.email=ci@localhost commit --quiet --message snapshot
+# shellcheck source=.ci/snapshot.sh
+. "$checkout/.ci/snapshot.sh"
+snapshot "$checkout" source
 
 # shellcheck source=.ci/unoptimised.sh
 . "$checkout/.ci/unoptimised.sh"
@@ -35,13 +34,7 @@ python3 -m venv user
 # installs WHAT: with nothing else installed, the package and its command work.
 installs() {
   user/bin/python -m pip install --quiet --no-cache-dir "$1"
-  user/bin/python - <<'PYTHON'
-import importlib.resources, cbg
-words = open("/usr/share/dict/american-english-insane", encoding="utf-8").read().splitlines()
-cbg.build("words.cbg", {word: word.upper() for word in words})
-assert cbg.open("words.cbg").get_many([*words, "no word"]) == [*map(str.upper, words), None]
-assert {"py.typed", "_native.pyi"} <= {file.name for file in importlib.resources.files(cbg).iterdir()}
-PYTHON
+  user/bin/python "$checkout/.ci/word_list.py"
   [[ $(user/bin/cbg get words.cbg apple) == APPLE ]]
   rm words.cbg
   user/bin/python -m pip uninstall --quiet --yes cbg-index
