@@ -1,6 +1,7 @@
 //! What callers may rely on beyond the signatures. A break here mostly fails to compile.
 
 use std::io;
+use std::panic::{RefUnwindSafe, UnwindSafe, catch_unwind};
 
 use cbg::*;
 
@@ -18,6 +19,18 @@ fn handles_and_results_can_cross_threads() {
     let built = std::thread::spawn(|| Index::from_bytes(builder.into_vec()?));
     let index = built.join().unwrap().unwrap();
     assert_eq!(index.get_as("apple").unwrap(), Some("red"));
+}
+
+#[test]
+fn readers_can_cross_a_caught_panic() {
+    fn safe<T: UnwindSafe + RefUnwindSafe>() {}
+    safe::<(Index, Index<Vec<u8>>, Index<&[u8]>, Iter, Values, Value)>();
+
+    let mut builder = Builder::new();
+    builder.insert("apple", "red").unwrap();
+    let index = Index::from_bytes(builder.into_vec().unwrap()).unwrap();
+    let records = index.iter();
+    assert_eq!(catch_unwind(|| records.count()).unwrap(), 1);
 }
 
 #[test]

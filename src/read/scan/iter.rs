@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::pass::Pass;
 use super::read_ahead::PacedValues;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::read::checks::PageChecks;
 use crate::read::view::View;
 
@@ -21,7 +21,8 @@ pub struct Iter<'a> {
     values: PacedValues<'a>,
     /// One damaged page spoils many records, and is reported once for a run of them.
     reported: Option<ErrorKind>,
-    refusal: Option<Error>,
+    /// Whether it has yet to say that it cannot lend the values.
+    refuses: bool,
 }
 
 impl<'a> Iter<'a> {
@@ -34,14 +35,14 @@ impl<'a> Iter<'a> {
             key: &[],
             values: PacedValues::none(view),
             reported: None,
-            refusal: None,
+            refuses: false,
         }
     }
 
     /// Gives the values as they are stored only if that is as they are; else one error.
     pub(crate) fn lending(mut self) -> Self {
-        self.refusal = self.view.check_lending("iter", "records").err();
-        if self.refusal.is_some() {
+        self.refuses = self.view.dictionary.is_some();
+        if self.refuses {
             self.next_page = self.view.header.bin_pages;
         }
         self
@@ -88,7 +89,10 @@ impl<'a> Iterator for Iter<'a> {
             }
             match self.advance() {
                 Ok(true) => {}
-                Ok(false) => return self.refusal.take().map(Err),
+                Ok(false) if std::mem::take(&mut self.refuses) => {
+                    return self.view.check_lending("iter", "records").err().map(Err);
+                }
+                Ok(false) => return None,
                 Err(error) if self.reported.as_ref() == Some(error.kind()) => {}
                 Err(error) => {
                     self.reported = Some(error.kind().clone());
