@@ -151,7 +151,12 @@ static void numbers_keep_their_width(cbg_build_options options, uint32_t key_typ
         CHECK(len == value_width && cbg_decode_uint(value, len) == (len ? (uint64_t)n + 1 : 0));
         CHECK(answers[n].data && answers[n].len == len && !memcmp(answers[n].data, value, len));
         CHECK(answers[KEYS + n].data == NULL);
+        CHECK(cbg_get(index, numbers[KEYS + n], width, &value, &len) == CBG_ABSENT);
+        CHECK(value == NULL && len == 0);
     }
+    FAILS(cbg_get(index, NULL, width, &value, &len), CBG_ERROR_ARGUMENT, "`key`");
+    FAILS(cbg_get(index, numbers[1], width, NULL, &len), CBG_ERROR_ARGUMENT, "`value`");
+    FAILS(cbg_get(index, numbers[1], width, &value, NULL), CBG_ERROR_ARGUMENT, "`value_len`");
     cbg_iter *iter;
     asked[KEYS].len = 12 - width;
     FAILS(cbg_get(index, numbers[1], 12 - width, &value, &len), CBG_ERROR_WRONG_TYPE, "width");
