@@ -7,7 +7,7 @@ use std::path::Path;
 /// Lets whoever may use the file at `old`, if there is one, use `file` alike. The
 /// owner and group are kept as far as this process may.
 pub(super) fn inherit(file: &File, old: &Path) -> io::Result<()> {
-    let metadata = match fs::metadata(old) {
+    let metadata = match super::naming::find(old, |old| fs::metadata(old)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
         other => other?,
     };

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::files::{Identity, is_absent};
+use super::files::is_absent;
 use crate::error::{Error, Result};
 
 /// The most bytes in a file's name, on the usual file systems.
@@ -33,7 +33,7 @@ impl Paths {
             Some(name) => in_real_folder(&path, name),
             None => fs::canonicalize(path),
         });
-        let index = as_listed(index.map_err(|error| Error::io("find the index", error))?);
+        let index = index.map_err(|error| Error::io("find the index", error))?;
         Ok(Self {
             journal: beside(&index, "-journal"),
             lock: beside(&index, "-lock"),
@@ -72,22 +72,6 @@ impl Paths {
     }
 }
 
-/// The path as its folder spells it. Where case is ignored, [`shortened`] would otherwise lead
-/// from one index to several journals.
-fn as_listed(path: PathBuf) -> PathBuf {
-    let is_long = |path: &Path| path.file_name().is_some_and(|name| name.len() > KEPT);
-    if !cfg!(any(windows, target_vendor = "apple")) || !is_long(&path) {
-        return path;
-    }
-    let (Ok(Some(own)), Ok(entries)) = (Identity::at(&path), fs::read_dir(folder_of(&path))) else {
-        return path;
-    };
-    let is_it = |other: &Path| matches!(Identity::at(other), Ok(Some(it)) if it.is_same_file(own));
-    let paths = entries.flatten().map(|entry| entry.path());
-    let names = paths.filter(|other| is_long(other) && is_it(other));
-    names.min_by_key(|other| *other != path).unwrap_or(path)
-}
-
 fn in_real_folder(path: &Path, name: &OsStr) -> io::Result<PathBuf> {
     Ok(fs::canonicalize(folder_of(path))?.join(name))
 }
@@ -106,9 +90,15 @@ pub(super) fn beside(index: &Path, suffix: &str) -> PathBuf {
 fn shortened(name: &OsStr) -> OsString {
     let bytes = name.as_encoded_bytes();
     let start = bytes[..KEPT].utf8_chunks().next();
-    let hash = bytes.iter().fold(0xcbf2_9ce4_8422_2325_u64, |hash, &byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    });
+    // Where case is ignored, every spelling must lead to the same files.
+    let folds = cfg!(any(windows, target_vendor = "apple"));
+    let folded = folds.then(|| name.to_string_lossy().to_lowercase());
+    let hashed = folded.as_ref().map_or(bytes, String::as_bytes);
+    let hash = hashed
+        .iter()
+        .fold(0xcbf2_9ce4_8422_2325_u64, |hash, &byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        });
     format!("{}~{hash:016x}", start.map_or("", |chunk| chunk.valid())).into()
 }
 

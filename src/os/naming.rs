@@ -20,7 +20,7 @@ pub(super) fn find<T>(path: &Path, look: impl Fn(&Path) -> io::Result<T>) -> io:
     look(path)
 }
 
-pub(super) fn patiently<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+pub(super) fn in_turn<T>(_: &Path, mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     step()
 }
 

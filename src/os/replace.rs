@@ -103,7 +103,7 @@ impl<'a> Replacement<'a> {
             self.name.is_taken = true;
         }
         let name = &self.name.path;
-        let tried = naming::patiently(|| match ready(name) {
+        let tried = naming::in_turn(&self.target, || match ready(name) {
             Ok(outcome) => disk.rename(name, &self.target).map(|()| Ok(outcome)),
             refused => Ok(refused),
         });

@@ -123,6 +123,7 @@ def test_keys_that_no_index_can_hold_are_absent(make: Make) -> None:
     index = make(FRUIT)
     assert index.get_many(["\ud800", "x" * 100_000, "apple"]) == [None, None, "red"]
     assert "\ud800" not in index
+    assert "x" * 100_000 not in index
 
 
 def test_numpy_scalars_and_buffers_are_keys(make: Make) -> None:

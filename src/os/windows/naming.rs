@@ -31,21 +31,26 @@ fn aside(path: &Path) -> PathBuf {
     beside(path, "-cbg-old")
 }
 
-/// Keeps other processes from moving files to or from this name, until the file is closed.
-fn take_turn(path: &Path) -> io::Result<File> {
+/// Runs `step` while no other process moves a file to or from this name, and again if it is refused.
+pub(in crate::os) fn in_turn<T>(
+    path: &Path,
+    mut step: impl FnMut() -> io::Result<T>,
+) -> io::Result<T> {
     let mut options = File::options();
     options.write(true).create(true).truncate(false);
     options
         .share_mode(0)
         .custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
-    options.open(beside(path, "-cbg-turn"))
+    let turn = beside(path, "-cbg-turn");
+    patiently(|| options.open(&turn).and_then(|_turn| step()))
 }
 
-/// Gives a file another name, replacing any file of that name. One try: see [`patiently`].
+/// Gives a file another name, replacing any file of that name. The caller is [`in_turn`].
 pub(in crate::os) fn rename(from: &Path, to: &Path) -> io::Result<()> {
-    let _turn = take_turn(to)?;
     let renamed = match fs::rename(from, to) {
         Err(error) if is_refusal(&error) && to.is_file() => {
+            // If it is the new file that is in use, the old one stays.
+            handle::open(from, DELETE)?;
             let _ = settle(to);
             fs::rename(to, aside(to)).and_then(|()| fs::rename(from, to))
         }
@@ -66,11 +71,10 @@ pub(in crate::os) fn remove(path: &Path) -> io::Result<()> {
 
 /// Ends a replacement that was cut short, or waits for the end of one that is under way.
 pub(crate) fn recover(path: &Path) -> io::Result<()> {
-    patiently(|| {
-        fs::symlink_metadata(aside(path))?;
-        take_turn(path).and_then(|_turn| settle(path))
-    })
-    .or_else(unless_absent)
+    match fs::symlink_metadata(aside(path)) {
+        Err(error) if is_absent(&error) => Ok(()),
+        _ => in_turn(path, || settle(path)),
+    }
 }
 
 /// The file that stepped aside returns, or goes. The caller has the turn.
@@ -173,7 +177,7 @@ fn is_refusal(error: &io::Error) -> bool {
 }
 
 /// Repeats a step for as long as it is refused, within [`PATIENCE`].
-pub(in crate::os) fn patiently<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+fn patiently<T>(mut step: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     let start = Instant::now();
     loop {
         match step() {
