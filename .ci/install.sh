@@ -71,7 +71,6 @@ for page in "$checkout"/docs/*.md; do
     awk '/^```/ { inside = /^```rust/; next } inside' "$page"
     echo 'Ok(()) }'
   } >src/main.rs
-  rm -f ./*.cbg
   cargo run --quiet
 done
 

@@ -126,10 +126,10 @@ pub struct Table {
     /// The lookups to tune a read-only index for [default: mixed]
     #[arg(long, help_heading = "Table options")]
     expect: Option<Expect>,
-    /// The share of bins to fill, as in 0.99 [default: 0.98 or more when read-only]
+    /// The share of bins to fill, as in 0.99 [default: 0.985, less with a window below 4; 0.85 when read-write]
     #[arg(long, value_name = "F", help_heading = "Table options")]
     load: Option<f64>,
-    /// Bins in a window of the cbg layout, from 2 to 6 [default: 4, or the best for --load]
+    /// Bins in a window of the cbg layout, from 2 to 6, or to 4 when read-write [default: 4, or the best for --load]
     #[arg(long, value_name = "L", help_heading = "Table options")]
     window: Option<u32>,
     /// The hash's seed [default: fixed when read-only, else random]

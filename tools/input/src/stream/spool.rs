@@ -90,7 +90,7 @@ impl Spool {
     fn spill(&mut self) -> Result<&mut File> {
         let failed = || {
             format!(
-                "cannot keep a part of the input in {} (see --temp-dir)",
+                "cannot keep a part of the input in {} (set TMPDIR, or a build's --temp-dir)",
                 self.dir.display()
             )
         };
