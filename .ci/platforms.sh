@@ -81,8 +81,11 @@ wasm)
     npm --prefix tests/wasm run lint
     ;;
 *)
-    # Every test, unless the arguments choose some.
+    # Every test but the sweeps, unless the arguments choose some. Those take many minutes each
+    # here, and QEMU 7.2 keeps 280 kB for each of the many threads that they start and end.
     [[ " $* " =~ \ --(lib|test)\  ]] || flags+=(--tests)
+    sweeps=(a_flip_in_any_byte any_operation takes_over no_trouble_or_power_cut never_gets_a_fresh_checksum)
+    [[ " $* " == *" -- "* ]] || set -- "$@" -- "${sweeps[@]/#/--skip=}"
     cargo test -Zbuild-std "${flags[@]}" --features unstable "$@"
     ;;
 esac
