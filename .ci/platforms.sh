@@ -81,9 +81,16 @@ wasm)
     npm --prefix tests/wasm run lint
     ;;
 *)
-    # Every test but the sweeps, unless the arguments choose some. Those take many minutes each
-    # here, and QEMU 7.2 keeps 280 kB for each of the many threads that they start and end.
-    [[ " $* " =~ \ --(lib|test)\  ]] || flags+=(--tests)
+    # Unless the arguments choose, every test but tests/deploy: QEMU 7.2 aborts when a forked child
+    # starts a thread.
+    if [[ ! " $* " =~ \ --(lib|test)\  ]]; then
+        flags+=(--lib)
+        for test in tests/*.rs tests/*/main.rs; do
+            test=$(basename "${test%/main.rs}" .rs)
+            [[ $test == deploy ]] || flags+=(--test "$test")
+        done
+    fi
+    # The sweeps take many minutes each, and QEMU keeps 280 kB for each thread that they start.
     sweeps=(a_flip_in_any_byte any_operation takes_over no_trouble_or_power_cut never_gets_a_fresh_checksum)
     [[ " $* " == *" -- "* ]] || set -- "$@" -- "${sweeps[@]/#/--skip=}"
     cargo test -Zbuild-std "${flags[@]}" --features unstable "$@"

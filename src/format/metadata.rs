@@ -65,7 +65,9 @@ impl Metadata {
     #[inline(always)]
     pub(crate) fn position(self, bin: u64) -> (usize, u32) {
         let bit = bin.wrapping_mul(self.bits().into());
-        ((bit / 8) as usize, (bit % 8) as u32)
+        // A damaged directory may give any bin, which must not wrap round on a 32-bit processor.
+        let byte = usize::try_from(bit / 8).unwrap_or(usize::MAX);
+        (byte, (bit % 8) as u32)
     }
 
     /// The bit that is set when the bucket is reversed.
