@@ -81,13 +81,13 @@ wasm)
     npm --prefix tests/wasm run lint
     ;;
 *)
-    # Unless the arguments choose, every test but tests/deploy: QEMU 7.2 aborts when a forked child
-    # starts a thread.
+    # Unless the arguments choose, all but two: QEMU 7.2 aborts when a forked child starts a
+    # thread, and cannot map a file of 32 GiB.
     if [[ ! " $* " =~ \ --(lib|test)\  ]]; then
         flags+=(--lib)
         for test in tests/*.rs tests/*/main.rs; do
             test=$(basename "${test%/main.rs}" .rs)
-            [[ $test == deploy ]] || flags+=(--test "$test")
+            [[ $test == deploy || $test == large ]] || flags+=(--test "$test")
         done
     fi
     # The sweeps take many minutes each, and QEMU keeps 280 kB for each thread that they start.
