@@ -6,7 +6,9 @@ use std::os::windows::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cbg::{BuildOptions, Builder, ErrorKind, Index, Mode, OpenOptions, Reader, Writer};
+use cbg::{
+    BuildOptions, Builder, ErrorKind, Index, Mode, OpenOptions, Reader, WriteOptions, Writer,
+};
 use tempfile::TempDir;
 
 /// `FILE_SHARE_READ | FILE_SHARE_WRITE`, as C's `fopen` and Python's `open` have it.
@@ -180,7 +182,8 @@ fn a_replacement_under_way_is_not_taken_for_a_crash() {
 #[test]
 fn a_writer_goes_on_after_a_build_died_between_its_renames() {
     let (_folder, path) = scratch();
-    let mut writer = Writer::open(&path).unwrap();
+    // With no room for changed pages, it opens the file again after each commit.
+    let mut writer = WriteOptions::new().page_limit(0).open(&path).unwrap();
     fs::rename(&path, path.with_extension("cbg-cbg-old")).unwrap();
     commit(&mut writer, 2).unwrap();
     writer.checkpoint().unwrap();
