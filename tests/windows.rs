@@ -21,6 +21,12 @@ fn build(path: &Path, value: u64) -> cbg::Result<()> {
     builder.write(path).map(drop)
 }
 
+fn commit(writer: &mut Writer, value: u64) -> cbg::Result<()> {
+    let mut tx = writer.transaction()?;
+    tx.insert("key", value)?;
+    tx.commit()
+}
+
 /// A folder, with an index that has the value 1.
 fn scratch() -> (TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
@@ -68,9 +74,7 @@ fn many_replaced_files_stay_readable_and_go_with_their_readers() {
 fn a_crash_after_the_old_file_stepped_aside_loses_no_commit() {
     let (folder, path) = scratch();
     let mut writer = Writer::open(&path).unwrap();
-    let mut tx = writer.transaction().unwrap();
-    tx.insert("key", 2_u64).unwrap();
-    tx.commit().unwrap();
+    commit(&mut writer, 2).unwrap();
     let journal = path.with_extension("cbg-journal");
     let left = [&path, &journal].map(|path| fs::read(path).unwrap());
     drop(writer);
@@ -128,9 +132,7 @@ fn no_lock_covers_a_byte_of_the_index_or_the_journal() {
 
     let (_folder, path) = scratch();
     let mut writer = Writer::open(&path).unwrap();
-    let mut tx = writer.transaction().unwrap();
-    tx.insert("key", 2_u64).unwrap();
-    tx.commit().unwrap();
+    commit(&mut writer, 2).unwrap();
     let _held = Index::open(&path).unwrap();
     // Wine lets anyone read and write locked bytes, but not lock them again.
     for ending in ["cbg", "cbg-journal", "cbg-lock"] {
@@ -149,12 +151,6 @@ fn locking_in_memory_is_refused() {
     let unsupported = ErrorKind::Io(std::io::ErrorKind::Unsupported);
     assert_eq!(error.kind(), &unsupported);
     assert!(error.to_string().contains("preload"), "{error}");
-}
-
-fn commit(writer: &mut Writer, value: u64) -> cbg::Result<()> {
-    let mut tx = writer.transaction()?;
-    tx.insert("key", value)?;
-    tx.commit().map(drop)
 }
 
 #[test]

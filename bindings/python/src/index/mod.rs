@@ -80,9 +80,12 @@ impl Index {
             #[inline(always)]
             |index, schema| {
                 // Text has a way of its own, on which nothing passes through memory.
-                let found = match (schema.key, exact_text(key)) {
-                    (Codec::Text, Some(text)) => index.find(text).map_err(raise)?,
-                    _ => find_any(index, schema.key, key)?,
+                let found = if schema.key == Codec::Text
+                    && let Some(text) = exact_text(key)
+                {
+                    index.find(text).map_err(raise)?
+                } else {
+                    find_any(index, schema.key, key)?
                 };
                 match found {
                     Some(value) => Ok(Some(take(value, schema.value)?)),
