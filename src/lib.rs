@@ -56,7 +56,7 @@
 //! # Platforms and compatibility
 //!
 //! The crate needs Rust 1.89 or later. It is tested on Linux on x86-64, and under
-//! emulation in part on 64-bit ARM, s390x and Windows. In WebAssembly it reads [from
+//! emulation in part on 64-bit ARM, i686, s390x and Windows. In WebAssembly it reads [from
 //! bytes](Index::from_bytes). `docs/platforms.md` in the repository says what is
 //! tested where, and what differs on Windows and macOS. Files are the same
 //! everywhere, and one written by any release opens in every later one.
