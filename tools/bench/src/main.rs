@@ -1,4 +1,4 @@
-//! Benchmarks of cbg beside its peers. `docs/performance.md` gives the method.
+//! Benchmarks of cbg beside its peers. `tools/bench/README.md` gives the method.
 
 mod data;
 mod options;

@@ -70,7 +70,7 @@ pub struct Options {
     /// Draw the lookup suite as SVG
     #[arg(long, value_name = "FILE")]
     pub chart: Option<PathBuf>,
-    /// Rewrite the tables that this run measures in docs/performance.md, and its chart
+    /// Rewrite the tables that this run measures in tools/bench/README.md, and the chart in docs/
     #[arg(long)]
     pub update_docs: bool,
 }

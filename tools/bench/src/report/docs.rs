@@ -1,4 +1,4 @@
-//! Rewrites the tables of `docs/performance.md`.
+//! Rewrites the tables of the benchmark's README, and the chart of `docs/performance.md`.
 //!
 //! The page has a pair of markers for each table that it shows, named by the table's title.
 //! Titles give sizes, so a run at another size replaces nothing.
@@ -15,7 +15,11 @@ const HARDWARE: &str = "hardware";
 const CHARTED: &str = "20 million `u64` records";
 
 fn page() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/performance.md")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("README.md")
+}
+
+fn chart_file() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/performance.svg")
 }
 
 pub fn read() -> Result<String> {
@@ -33,7 +37,7 @@ pub fn update(machine: &Machine, report: &Report) -> Result<()> {
             None => eprintln!("the page has no place for the table \"{}\"", table.title),
         }
         if table.title == CHARTED {
-            save(&page().with_extension("svg"), &chart::render([table]))?;
+            save(&chart_file(), &chart::render([table]))?;
         }
     }
     save(&page(), &text)

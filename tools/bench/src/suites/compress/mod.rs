@@ -1,4 +1,4 @@
-//! Compressed values, beside a plain file, RocksDB and zstd. `docs/compression.md` gives the method.
+//! Compressed values, beside a plain file, RocksDB and zstd. The benchmark's README gives the method.
 
 mod decoding;
 mod texts;

@@ -33,7 +33,7 @@ pub fn derive(tables: &Tables, report: &mut Report) {
     }
 }
 
-/// A sentence that names each peer that is ahead of every row of ours, measure by measure.
+/// A sentence for each measure in which a peer is ahead of every row of ours.
 pub fn wins_of_peers(table: &Table) -> Option<String> {
     let named = |is: fn(Peer) -> bool| {
         let peers = Peer::value_variants().iter().filter(move |&&peer| is(peer));
@@ -46,14 +46,16 @@ pub fn wins_of_peers(table: &Table) -> Option<String> {
         };
         let ahead = named(Peer::is_rival).filter_map(|rival| {
             let ratio = table.ratio(best, (rival, column))?.value;
-            (ratio >= 1.05 && ratio.is_finite()).then(|| format!("{rival} {ratio:.2}"))
+            (ratio >= 1.05 && ratio.is_finite())
+                .then(|| format!("{ratio:.2} times that of {rival}"))
         });
         let ahead: Vec<_> = ahead.collect();
         if !ahead.is_empty() {
-            wins.push(format!("{}: {}.", column.name, ahead.join(", ")));
+            let (name, ahead) = (column.name, ahead.join(" and "));
+            wins.push(format!("- Under \"{name}\", cbg's best figure is {ahead}."));
         }
     }
-    (!wins.is_empty()).then(|| format!("**Where a peer wins.** {}", wins.join(" ")))
+    (!wins.is_empty()).then(|| format!("Where a peer wins:\n\n{}", wins.join("\n")))
 }
 
 #[cfg(test)]
@@ -73,6 +75,7 @@ mod tests {
             table.add(peer.name(), MISS, miss);
         }
         let wins = wins_of_peers(&table).unwrap();
-        assert_eq!(wins, "**Where a peer wins.** Hit: odht 1.50.");
+        let sentence = "- Under \"Hit\", cbg's best figure is 1.50 times that of odht.";
+        assert_eq!(wins, format!("Where a peer wins:\n\n{sentence}"));
     }
 }
