@@ -11,6 +11,7 @@ mod join;
 mod load;
 mod lookup;
 mod options;
+mod outcome;
 mod output;
 mod streams;
 
@@ -20,7 +21,8 @@ use std::io::{self, IsTerminal};
 use anyhow::Result;
 use clap::Parser;
 
-use commands::{Cli, Outcome};
+use commands::Cli;
+use outcome::Outcome;
 
 /// Runs the command that `args` name, of which the first is the program's own name, and returns
 /// its exit code. All output is flushed by then.

@@ -1,16 +1,12 @@
-//! Reads inputs into an index for the command's own use, and sums up a build.
+//! Reads inputs into an index for the command's own use.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
 use anyhow::Result;
-use cbg::Summary;
 use cbg_input::text::Kind;
-use cbg_input::text::words::count;
 use cbg_input::{Load, Syntax};
-use indicatif::HumanBytes;
 
-use crate::console::{self, Meter};
+use crate::console::Meter;
 use crate::files::{self, Scratch};
 use crate::options::Resources;
 
@@ -42,19 +38,4 @@ pub fn key_set(
         beside,
         meter,
     )
-}
-
-/// The one line with which writing an index ends.
-pub fn summarize(output: &Path, summary: &Summary, started: Instant, outcome: &str) {
-    let spilled = match summary.spilled_bytes() {
-        0 => String::new(),
-        bytes => format!(", {} spilled", HumanBytes(bytes)),
-    };
-    console::summary(format_args!(
-        "{}: {}, {}, {:.2} s{spilled}{outcome}",
-        output.display(),
-        count(summary.info().keys(), "key"),
-        HumanBytes(summary.info().file_bytes()),
-        started.elapsed().as_secs_f64(),
-    ));
 }

@@ -8,10 +8,12 @@ use anyhow::{Context, Result, ensure};
 use cbg::{BuildOptions, Summary};
 use cbg_input::text::Kind;
 use cbg_input::text::number::parse_size;
+use cbg_input::text::words::count;
 use cbg_input::{Syntax, trim};
 use clap::{Args, ValueEnum};
+use indicatif::HumanBytes;
 
-use crate::{console, files, load};
+use crate::{console, files};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Mode {
@@ -150,8 +152,18 @@ impl Table {
             ));
         }
         let compressed = ratio.map(|ratio| format!("; values compressed, ratio {ratio:.2}"));
-        let outcome = compressed.unwrap_or_default() + outcome;
-        load::summarize(&self.output, summary, started, &outcome);
+        let compressed = compressed.unwrap_or_default();
+        let spilled = match summary.spilled_bytes() {
+            0 => String::new(),
+            bytes => format!(", {} spilled", HumanBytes(bytes)),
+        };
+        console::summary(format_args!(
+            "{}: {}, {}, {:.2} s{spilled}{compressed}{outcome}",
+            self.output.display(),
+            count(summary.info().keys(), "key"),
+            HumanBytes(summary.info().file_bytes()),
+            started.elapsed().as_secs_f64(),
+        ));
     }
 
     pub fn options(&self) -> Result<BuildOptions> {

@@ -1,8 +1,7 @@
 use anyhow::Result;
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 
-use super::Cli;
 use crate::streams;
 
 /// Write a shell's completion script
@@ -15,10 +14,10 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, mut cli: Command) -> Result<()> {
         // The generator panics if its writer fails, as a closed pipe does.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "cbg", &mut script);
+        clap_complete::generate(self.shell, &mut cli, "cbg", &mut script);
         Ok(streams::print(script)?)
     }
 }

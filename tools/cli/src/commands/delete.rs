@@ -6,7 +6,7 @@ use cbg::Info;
 use cbg_input::text::words::count;
 use clap::Args;
 
-use super::Outcome;
+use crate::outcome::Outcome;
 
 use crate::console::{self, Meter, Work};
 use crate::input_flags::SyntaxFlags;

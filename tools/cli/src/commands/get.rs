@@ -8,12 +8,12 @@ use cbg_input::text::words::count;
 use cbg_input::{Plan, Sink, Source, Value};
 use clap::Args;
 
-use super::Outcome;
 use crate::console::{self, Meter, Work};
 use crate::files;
 use crate::input_flags::SyntaxFlags;
-use crate::lookup::{Batch, Finder, Need};
+use crate::lookup::{Batch, Need, ValueReader};
 use crate::options::{Keys, parse_key};
+use crate::outcome::Outcome;
 use crate::output::Output;
 use crate::streams;
 
@@ -91,7 +91,7 @@ impl Get {
         let syntax = self.syntax.syntax();
         syntax.check_unused("--keys")?;
         let kind = answers.output.key_kind;
-        let mut finder = Finder::new(index, need);
+        let mut reader = ValueReader::new(index, need);
         for text in &self.keys.given {
             let key = parse_key(text, kind, &syntax).with_context(|| files::name(&self.file))?;
             if self.explain {
@@ -100,7 +100,7 @@ impl Get {
                 }
             }
             let absent_before = answers.absent;
-            finder.look_up(&key, |value| answers.write(&key, value))?;
+            reader.look_up(&key, |value| answers.write(&key, value))?;
             answers.output.flush()?;
             if answers.absent > absent_before && !self.absent {
                 console::summary(format_args!("cbg: the key {} is absent", kind.quote(&key)));

@@ -15,26 +15,10 @@ mod put;
 mod verify;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::console;
-
-/// How a command ended, and its exit code.
-pub enum Outcome {
-    Done = 0,
-    KeyAbsent = 1,
-    Failed = 2,
-}
-
-impl Outcome {
-    fn of_absent(keys: u64) -> Self {
-        if keys == 0 {
-            Self::Done
-        } else {
-            Self::KeyAbsent
-        }
-    }
-}
+use crate::outcome::Outcome;
 
 /// Build, query and inspect memory-mapped hash indexes
 #[derive(Parser)]
@@ -85,8 +69,8 @@ impl Cli {
             Command::Put(command) => command.run(),
             Command::Convert(command) => command.run(),
             Command::Merge(command) => command.run(),
-            Command::Completions(command) => command.run(),
-            Command::Man(command) => command.run(),
+            Command::Completions(command) => command.run(Self::command()),
+            Command::Man(command) => command.run(Self::command()),
         }?;
         Ok(Outcome::Done)
     }

@@ -6,7 +6,8 @@ use cbg_input::text::words::count;
 use cbg_input::{Format, Report, trim};
 use memchr::{memchr2, memchr3};
 
-use super::{Added, json, name_is_taken};
+use super::json;
+use super::table::{Added, name_is_taken};
 use crate::output::csv::Csv;
 use crate::output::{self, write_text};
 

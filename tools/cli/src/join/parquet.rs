@@ -21,11 +21,8 @@ use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::types::Type;
 
-use super::parquet_column::AddedColumn;
-use super::{Added, Fate, Row, Table};
-
-/// Rows that are encoded at a time.
-pub const STEP: usize = 1024;
+use super::parquet_column::{AddedColumn, ROWS_AT_A_TIME};
+use super::table::{Added, Fate, Row, Table};
 
 pub struct ParquetTable<'f> {
     /// Whole, and known to be Parquet, only once the reader has seen its columns.
@@ -223,7 +220,7 @@ fn copy_rows<T: DataType>(
         (column.max_def_level(), column.max_rep_level() > 0)
     };
     let (mut read, mut kept) = (Levels::<T::T>::default(), Levels::<T::T>::default());
-    for copies in copies.chunks(STEP) {
+    for copies in copies.chunks(ROWS_AT_A_TIME) {
         read.clear();
         kept.clear();
         let (rows, _, levels) = from.read_records(

@@ -11,6 +11,9 @@ use parquet::errors::ParquetError;
 use parquet::file::writer::SerializedColumnWriter;
 use parquet::schema::types::Type;
 
+/// How many rows are encoded in one call.
+pub const ROWS_AT_A_TIME: usize = 1024;
+
 /// The values of one row group.
 pub struct AddedColumn {
     stored: Stored,
@@ -101,7 +104,7 @@ impl AddedColumn {
             .lens
             .iter()
             .map(|&len| decode(rest.split_off(..len as usize)?));
-        for defined in self.defined.chunks(super::parquet::STEP) {
+        for defined in self.defined.chunks(ROWS_AT_A_TIME) {
             let present = defined.iter().filter(|&&level| level == 1).count();
             let values: Option<Vec<_>> = values.by_ref().take(present).collect();
             let values = values.ok_or_else(|| {

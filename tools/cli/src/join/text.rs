@@ -10,7 +10,7 @@ use cbg_input::{Format, Report};
 use memchr::{memchr2, memrchr2};
 
 use super::extend::{Extender, Style};
-use super::{Fate, Row, Table};
+use super::table::{Fate, Row, Table};
 use crate::output::csv::BYTE_ORDER_MARK;
 
 /// The text that the reader has passed and the table has not yet written.

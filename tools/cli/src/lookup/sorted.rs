@@ -3,9 +3,9 @@
 use anyhow::{Result, ensure};
 use cbg::{Index, Info, Value};
 
-use super::Finder;
-use super::batch::Strings;
 use super::mapped_pages::Gauge;
+use super::strings::Strings;
+use super::value_reader::ValueReader;
 
 /// A key's place in its batch takes the low bits of the number by which it is sorted.
 const PLACE_MASK: u64 = (1 << 24) - 1;
@@ -53,11 +53,11 @@ impl SortedLookup {
     /// As [`Batch::look_up`](super::Batch::look_up).
     pub(super) fn look_up(
         &mut self,
-        finder: &mut Finder,
+        reader: &mut ValueReader,
         keys: &Strings,
         mut reply: impl FnMut(usize, &[u8], Option<&[u8]>) -> Result<()>,
     ) -> Result<()> {
-        self.gather(finder, keys);
+        self.gather(reader, keys);
         for at in 0..keys.len() {
             let key = keys.get(at);
             match self.answers[at] {
@@ -65,16 +65,16 @@ impl SortedLookup {
                 Answer::Held { first, end } => (first..end)
                     .try_for_each(|value| reply(at, key, Some(self.values.get(value as usize))))?,
                 Answer::Later => {
-                    self.count(1, finder.index);
-                    finder.look_up(key, |value| reply(at, key, value))?;
+                    self.count(1, reader.index);
+                    reader.look_up(key, |value| reply(at, key, value))?;
                 }
             }
         }
         Ok(())
     }
 
-    fn gather(&mut self, finder: &mut Finder, keys: &Strings) {
-        let index = finder.index;
+    fn gather(&mut self, reader: &mut ValueReader, keys: &Strings) {
+        let index = reader.index;
         let mut order = std::mem::take(&mut self.order);
         let sort_key = |at| index.sort_key(keys.get(at)) & !PLACE_MASK | at as u64;
         order.clear();
@@ -92,7 +92,7 @@ impl SortedLookup {
             let found = index.find_many(places.clone().map(|at| keys.get(at)));
             for (at, first) in places.zip(found) {
                 if let Ok(first) = first {
-                    self.answers[at] = self.hold(finder, keys.get(at), first);
+                    self.answers[at] = self.hold(reader, keys.get(at), first);
                 }
             }
             self.count(group.len(), index);
@@ -101,9 +101,9 @@ impl SortedLookup {
     }
 
     #[inline]
-    fn hold(&mut self, finder: &mut Finder, key: &[u8], found: Option<Value>) -> Answer {
+    fn hold(&mut self, reader: &mut ValueReader, key: &[u8], found: Option<Value>) -> Answer {
         let first = self.values.len();
-        let held = finder.answer(key, found, |value| {
+        let held = reader.answer(key, found, |value| {
             if let Some(value) = value {
                 let memory = self.values.memory().saturating_add(value.len());
                 ensure!(memory <= self.most_value_bytes, "too long to hold");

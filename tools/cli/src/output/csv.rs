@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use cbg_input::text::Kind;
 
-use super::write_text;
+use super::text::write_text;
 
 /// Tells a spreadsheet that the text is UTF-8.
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();

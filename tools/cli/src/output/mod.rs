@@ -2,6 +2,7 @@
 
 pub mod csv;
 pub mod json;
+mod text;
 
 use std::io::{self, IsTerminal, Write};
 
@@ -11,6 +12,7 @@ use cbg_input::text::{Kind, escape};
 use memchr::{memchr2, memchr3};
 
 use self::csv::Csv;
+pub use self::text::write_text;
 use crate::streams::{Stdout, stdout};
 
 /// How values of a `stored` type are written, text as any other bytes. `None` for those of a set.
@@ -19,16 +21,6 @@ pub fn kind_of(stored: Type) -> Option<Kind> {
         Type::Nothing => None,
         Type::Text => Some(Kind::Bytes),
         other => Some(other.into()),
-    }
-}
-
-/// Writes the text that `bytes` of this `kind` stand for.
-#[inline]
-pub fn write_text(out: &mut impl Write, kind: Kind, bytes: &[u8], escapes: bool) -> io::Result<()> {
-    if escapes && kind == Kind::Bytes {
-        escape::write(out, bytes)
-    } else {
-        kind.write(out, bytes)
     }
 }
 

@@ -101,7 +101,7 @@ fn a_build_is_cancelled_by_its_observer_or_its_builder() {
     }
     let dir = Dir::new();
     dir.write("a.tsv", crate::support::numbered(100_000));
-    dir.write("a.parquet", parquet::FILE);
+    dir.write("a.parquet", include_bytes!("reading/types.parquet"));
     let failure = |name, table, observer| {
         let options = cbg_input::Options::default();
         cbg_input::build(&[dir.path(name)], &dir.path("i"), &options, table, observer).unwrap_err()

@@ -6,7 +6,7 @@ use cbg_input::{Format, Plan, Value};
 use super::{read, refused};
 use crate::support::{Dir, gzip};
 
-pub const FILE: &[u8] = include_bytes!("types.parquet");
+const FILE: &[u8] = include_bytes!("types.parquet");
 
 #[test]
 fn columns_keep_their_types() {
