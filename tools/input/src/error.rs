@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use cbg::ErrorKind;
 
-use crate::files::Named;
+use crate::file_name::Named;
 
 /// Why [`build`](crate::build) failed. Any other error of this crate converts into it.
 #[derive(Clone, Debug)]

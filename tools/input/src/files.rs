@@ -9,35 +9,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::{Context, Result, bail, ensure};
 use same_file::Handle;
 
+use crate::file_name::Named;
+pub use crate::file_name::{is_stdin, name};
 use crate::{Blocking, Error};
-
-/// The context of an error that is about a file.
-#[derive(Debug)]
-pub(crate) struct Named(pub PathBuf);
-
-impl fmt::Display for Named {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&name(&self.0))
-    }
-}
 
 fn refused(kind: io::ErrorKind, path: &Path, problem: impl fmt::Display) -> Error {
     let message = format!("{}: {problem}", name(path));
     Error::new(cbg::ErrorKind::Io(kind), Some(path), message)
-}
-
-/// Whether `path` stands for standard input.
-pub fn is_stdin(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// What messages call `path`.
-pub fn name(path: &Path) -> String {
-    if is_stdin(path) {
-        "standard input".into()
-    } else {
-        path.display().to_string()
-    }
 }
 
 /// The folder that holds `path`.

@@ -21,9 +21,11 @@ mod blocking;
 mod choice;
 mod doubts;
 mod error;
+mod file_name;
 pub mod files;
 mod formats;
 mod inserter;
+mod limits;
 mod load;
 mod observer;
 mod options;
@@ -46,7 +48,7 @@ pub use options::{
     Column, Encoding, Format, Missing, Options, Plan, Store, Syntax, parse_delimiter,
 };
 pub use read::{read, read_tapped};
-pub use records::trim;
 pub use report::Report;
 pub use sink::{Sink, Value};
 pub use source::Source;
+pub use text::space::trim;

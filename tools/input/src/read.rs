@@ -5,6 +5,7 @@ use std::io::{self, Read};
 
 use anyhow::{Result, ensure};
 
+use crate::doubts::signs_of_misreading;
 use crate::formats::table::{csv, tsv};
 use crate::formats::{cdb, cdbmake, json, lines, parquet, table};
 use crate::records::{Before, Records};
@@ -188,12 +189,16 @@ fn by_format(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()
 
 fn conclude(
     outcome: Result<()>,
-    records: Records<impl Sink>,
+    mut records: Records<impl Sink>,
     name: &str,
     line: u64,
 ) -> Result<Report> {
     match outcome {
-        Ok(()) => Ok(records.finish()),
+        Ok(()) => {
+            let signs = signs_of_misreading(&records.first_records, records.plan, &records.report);
+            records.report.doubts.extend(signs);
+            Ok(records.finish())
+        }
         Err(error) if records.sink_failed => Err(error),
         Err(error) => Err(records.report.placed(error, name, line)),
     }

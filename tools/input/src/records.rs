@@ -7,10 +7,12 @@ use anyhow::{Error, Result, anyhow, bail, ensure};
 use cbg::{MAX_KEY_LEN, MAX_VALUE_LEN};
 
 use crate::doubts::{Comments, FirstRecords};
+use crate::limits::key_too_long;
 pub use crate::sink::{Sink, Value};
 use crate::stream::buffer::{Buffer, Place};
 use crate::stream::converted::Converted;
 use crate::text::escape::{quote, unescape};
+use crate::text::space::trim;
 use crate::text::{Kind, decode_hex};
 use crate::{Format, Missing, Plan, Report, Store};
 
@@ -26,6 +28,7 @@ pub struct Records<'a, S> {
     pub report: Report,
     /// The last error was not the input's fault.
     pub sink_failed: bool,
+    pub first_records: FirstRecords,
     sink: &'a mut S,
     before: Before,
     /// The offset at which the text starts, after any byte-order mark.
@@ -34,7 +37,6 @@ pub struct Records<'a, S> {
     /// Whether a record can hold what is not UTF-8.
     any_bytes: bool,
     skips: bool,
-    first_records: FirstRecords,
     /// Why the first record that was skipped was.
     first_skipped: Option<Error>,
     key: Vec<u8>,
@@ -74,10 +76,8 @@ impl<'a, S: Sink> Records<'a, S> {
         }
     }
 
-    /// The report, with the doubts that only the whole input can raise.
+    /// The report, with a doubt if every record was skipped.
     pub fn finish(mut self) -> Report {
-        let doubts = self.first_records.doubts(self.plan, &self.report);
-        self.report.doubts.extend(doubts);
         if let Some(cause) = self.first_skipped.filter(|_| self.report.records == 0) {
             self.report.doubts.push(format!(
                 "every record was skipped, the first because {cause:#}"
@@ -378,26 +378,4 @@ fn parse_streamed_number(kind: Kind, text: &mut dyn Read, out: &mut Vec<u8>) -> 
         return Err(anyhow!("is far too long for a {kind}"));
     }
     kind.parse(&digits, false, out)
-}
-
-/// Drops white space, no-break spaces and the byte-order marks that joining files leaves.
-pub fn trim(text: &[u8]) -> &[u8] {
-    match str::from_utf8(text) {
-        Ok(text) => text
-            .trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
-            .as_bytes(),
-        Err(_) => text.trim_ascii(),
-    }
-}
-
-#[cold]
-pub fn key_too_long() -> Error {
-    anyhow!("the key is longer than the limit of {MAX_KEY_LEN} bytes; check --format and --key")
-}
-
-#[cold]
-pub fn value_too_long() -> Error {
-    anyhow!(
-        "the value is longer than the limit of {MAX_VALUE_LEN} bytes; keep it in its file and index that with --store offset"
-    )
 }

@@ -4,29 +4,13 @@ use std::{fmt, io};
 
 use anyhow::{Error, anyhow};
 
-use crate::doubts::Comments;
+use crate::doubts::{Comments, Tally};
 use crate::formats::json::Shape;
 use crate::formats::same_name;
 use crate::text::Kind;
 use crate::text::escape::quote;
 use crate::text::words::count;
 use crate::{Column, Format, Plan};
-
-/// How often something was seen, and where first.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally {
-    pub count: u64,
-    pub first_line: u64,
-}
-
-impl Tally {
-    pub(crate) fn add(&mut self, line: u64) {
-        if self.count == 0 {
-            self.first_line = line;
-        }
-        self.count += 1;
-    }
-}
 
 /// The outcome of reading one input. It displays as what was detected and skipped, or with `{:#}` as
 /// what was detected alone.

@@ -1,6 +1,6 @@
 //! Lines that look like comments.
 
-use crate::report::Tally;
+use super::tally::Tally;
 use crate::text::words::count;
 
 /// Other marks than `#` start real keys often enough that they count only at the top of a file.

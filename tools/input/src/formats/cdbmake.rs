@@ -4,7 +4,8 @@ use std::io::{self, Read};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
-use crate::records::{Records, Sink, Value, key_too_long, value_too_long};
+use crate::limits::{key_too_long, value_too_long};
+use crate::records::{Records, Sink, Value};
 use crate::stream::buffer::Buffer;
 use crate::stream::spool::MOST_HELD;
 use crate::text::escape::quote;

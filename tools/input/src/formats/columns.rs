@@ -5,8 +5,8 @@ use std::fmt;
 use anyhow::{Result, bail};
 
 use crate::Column;
-use crate::records::trim;
 use crate::text::escape::quote;
+use crate::text::space::trim;
 use crate::text::words::names;
 
 /// The error that there is no such column.

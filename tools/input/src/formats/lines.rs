@@ -2,8 +2,10 @@
 
 use anyhow::Result;
 
-use crate::records::{Records, Sink, Value, key_too_long, trim};
+use crate::limits::key_too_long;
+use crate::records::{Records, Sink, Value};
 use crate::stream::buffer::{Buffer, Line};
+use crate::text::space::trim;
 
 pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
     let syntax = &records.plan.syntax;

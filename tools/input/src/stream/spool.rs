@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use crate::records::value_too_long;
+use crate::limits::value_too_long;
 use crate::{Plan, Value};
 
 /// The most of one record that a reader holds in memory.

@@ -4,8 +4,6 @@ use std::io::{self, Write};
 
 use anyhow::{Result, bail};
 
-use super::decode_hex;
-
 /// Stands for no bytes, so that an empty record is not an empty line.
 pub const NOTHING: &[u8] = b"\\&";
 
@@ -62,7 +60,9 @@ pub fn unescape(text: &[u8], last: bool, out: &mut Vec<u8>) -> Result<usize> {
             [b'r'] => out.push(b'\r'),
             [b'0'] => out.push(0),
             [b'&'] => {}
-            [b'x', _, _] if decode_hex(&escape[2..], true, out).is_ok() => {}
+            [b'x', high, low] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
+                out.push(digit_value(high) << 4 | digit_value(low));
+            }
             _ => bail!(
                 "`{}` is not an escape; write a backslash as `\\\\`, or drop --escape",
                 String::from_utf8_lossy(escape)
@@ -72,6 +72,10 @@ pub fn unescape(text: &[u8], last: bool, out: &mut Vec<u8>) -> Result<usize> {
     }
     out.extend_from_slice(rest);
     Ok(text.len())
+}
+
+fn digit_value(hex_digit: u8) -> u8 {
+    char::from(hex_digit).to_digit(16).unwrap_or(0) as u8
 }
 
 /// The start of `bytes`, escaped and in quotes, for a message.

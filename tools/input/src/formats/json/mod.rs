@@ -3,18 +3,21 @@
 mod pick;
 mod scan;
 mod shape;
+mod survey;
 mod text;
 
 use anyhow::Result;
 
 use self::pick::Picker;
 use self::scan::Scanner;
-pub use self::shape::{Shape, survey};
+pub use self::shape::Shape;
+pub use self::survey::survey;
 use self::text::ESCAPE_LEN;
 pub use self::text::HEX_FIELD;
-use crate::records::{Records, Sink, trim};
+use crate::records::{Records, Sink};
 use crate::stream::buffer::{Buffer, Line, Place};
 use crate::stream::spool::{MOST_HELD, Spool};
+use crate::text::space::trim;
 use crate::text::words::count;
 
 struct Reader<'r, 'b, 'a, 'p, S> {
@@ -121,7 +124,7 @@ pub fn read_lines(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Resu
     Ok(())
 }
 
-/// Reads a document of the shape that [`survey`] found.
+/// Reads a document of the shape that [`survey()`] found.
 pub fn read_document(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
     buffer.next_row()?;
     let shape = records.report.shape.clone();

@@ -7,7 +7,7 @@ use std::ops::Range;
 use anyhow::{Error, Result, anyhow, bail, ensure};
 
 use super::text::unescape;
-use crate::records::key_too_long;
+use crate::limits::key_too_long;
 use crate::stream::buffer::{Buffer, ends_line};
 use crate::stream::search::{below, equal};
 use crate::stream::spool::{MOST_HELD, Spool};

@@ -8,10 +8,16 @@ use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::RowGroupReader;
 
-use super::Chosen;
 use super::guard::CheckedPages;
 use super::meaning::Meaning;
 use crate::text::{Kind, write_hex};
+
+/// A column to read.
+pub struct ChosenColumn {
+    pub leaf: usize,
+    pub name: Vec<u8>,
+    pub meaning: Meaning,
+}
 
 pub struct Cells {
     source: Box<dyn Source>,
@@ -26,7 +32,7 @@ pub struct Cells {
 
 impl Cells {
     /// The column, to be read as text of the type `kind`.
-    pub fn open(group: &dyn RowGroupReader, chosen: &Chosen, kind: Kind) -> Result<Self> {
+    pub fn open(group: &dyn RowGroupReader, chosen: &ChosenColumn, kind: Kind) -> Result<Self> {
         let chunk = group.metadata().column(chosen.leaf);
         let full_level = chunk.column_descr().max_def_level();
         let pages = CheckedPages {

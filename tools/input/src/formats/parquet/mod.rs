@@ -10,7 +10,7 @@ use anyhow::{Result, anyhow, ensure};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::SchemaDescriptor;
 
-use self::column::Cells;
+use self::column::{Cells, ChosenColumn};
 use self::guard::guarded;
 use self::meaning::Meaning;
 use super::columns;
@@ -24,13 +24,6 @@ use crate::{Column, Plan, Report};
 const BATCH_BYTES: u64 = 1 << 20;
 const BATCH_ROWS: u64 = 1024;
 
-/// A column to read.
-struct Chosen {
-    leaf: usize,
-    name: Vec<u8>,
-    meaning: Meaning,
-}
-
 /// Reads `file`, and tells `passed` how many of its bytes each batch stands for.
 pub fn read(
     file: File,
@@ -43,7 +36,7 @@ pub fn read(
     let schema = reader.metadata().file_metadata().schema_descr();
     let names = names(schema);
     let [keys, values] = choose(schema, &names, records.plan, &mut records.report)?;
-    let own_kind = |chosen: &[Chosen]| match chosen {
+    let own_kind = |chosen: &[ChosenColumn]| match chosen {
         [only] => only.meaning.kind(),
         _ => Kind::Text,
     };
@@ -57,7 +50,7 @@ pub fn read(
     for at in 0..reader.num_row_groups() {
         let group = guarded(|| reader.get_row_group(at))?;
         let mut left = u64::try_from(group.metadata().num_rows()).map_err(guard::damaged)?;
-        let open = |chosen: &[Chosen], kind| {
+        let open = |chosen: &[ChosenColumn], kind| {
             let open = |chosen| guarded(|| Cells::open(&*group, chosen, kind));
             chosen.iter().map(open).collect::<Result<Vec<_>>>()
         };
@@ -104,7 +97,7 @@ fn choose(
     names: &[Vec<u8>],
     plan: &Plan,
     report: &mut Report,
-) -> Result<[Vec<Chosen>; 2]> {
+) -> Result<[Vec<ChosenColumn>; 2]> {
     let has = |name: &str| names.iter().any(|known| known == name.as_bytes());
     let choose = |given: &[Column], default, part: &str| {
         let default = [if has(part) {
@@ -125,7 +118,7 @@ fn choose(
             let meaning = Meaning::of(&schema.column(leaf)).map_err(|what| {
                 anyhow!("the column {} holds {what}, which cannot be a {part}; choose another with --{part}, or convert it to text or bytes", quote(&name))
             })?;
-            Ok(Chosen {
+            Ok(ChosenColumn {
                 leaf,
                 name,
                 meaning,
@@ -141,7 +134,7 @@ fn choose(
         None => choose(&plan.value, 2, "value")?,
         Some(_) => Vec::new(),
     };
-    let named = |chosen: &[Chosen]| chosen.iter().map(|chosen| chosen.name.clone()).collect();
+    let named = |chosen: &[ChosenColumn]| chosen.iter().map(|chosen| chosen.name.clone()).collect();
     (report.key_names, report.value_names) = (named(&keys), named(&values));
     if plan.syntax.key.is_empty() && !has("key") {
         report.doubts.extend(columns::likelier_key(names.iter()));
@@ -158,7 +151,7 @@ fn choose(
 struct Batch<'a> {
     keys: Vec<Cells>,
     values: Vec<Cells>,
-    chosen: [&'a [Chosen]; 2],
+    chosen: [&'a [ChosenColumn]; 2],
 }
 
 impl Batch<'_> {

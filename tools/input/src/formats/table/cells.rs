@@ -3,22 +3,13 @@
 use anyhow::{Result, bail, ensure};
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
+use super::piece::Piece;
 use super::spaced;
 use crate::stream::buffer::{Buffer, ends_line};
 use crate::stream::search::find_any;
 
 const QUOTE_REMEDY: &str =
     "write a quote within quotes twice, or pass --format tsv if nothing is quoted";
-
-/// A stretch of one cell.
-pub struct Piece<'a> {
-    /// Counted from 0.
-    pub column: usize,
-    /// With quotes taken off.
-    pub text: &'a [u8],
-    /// As written, with the delimiter that follows.
-    pub raw: &'a [u8],
-}
 
 /// How a row is parted into cells.
 #[derive(Clone, Copy, PartialEq)]

@@ -6,6 +6,7 @@ use anyhow::{Result, bail};
 
 use super::cells::{Cells, Dialect};
 use super::header::Sample;
+use super::rows;
 use crate::Plan;
 use crate::records::{Records, Sink};
 use crate::stream::buffer::Buffer;
@@ -27,7 +28,7 @@ pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()>
         None => detect(buffer, plan)?,
     };
     records.report.delimiter = Some(delimiter);
-    super::read(buffer, Dialect::Quoted(delimiter), records)
+    rows::read(buffer, Dialect::Quoted(delimiter), records)
 }
 
 /// Whether `delimiter` parts several rows of `text`, and all alike.

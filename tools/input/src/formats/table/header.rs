@@ -7,10 +7,11 @@ use anyhow::{Result, ensure};
 
 use super::cells::Cells;
 use crate::formats::same_name;
-use crate::records::{Records, Sink, trim};
+use crate::records::{Records, Sink};
 use crate::stream::buffer::Buffer;
 use crate::stream::spool::MOST_HELD;
 use crate::text::escape::quote;
+use crate::text::space::trim;
 use crate::{Column, Plan};
 
 const SAMPLE_BYTES: usize = 64 << 10;

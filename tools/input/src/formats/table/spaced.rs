@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 
-use super::cells::Piece;
+use super::piece::Piece;
 use crate::stream::buffer::Buffer;
 use crate::stream::spool::MOST_HELD;
 

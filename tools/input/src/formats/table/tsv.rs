@@ -5,16 +5,18 @@ use std::io::{self, Read};
 use anyhow::{Result, anyhow};
 
 use super::cells::{Cells, Dialect};
-use super::header;
-use crate::records::{Records, Sink, Value, key_too_long, trim};
+use super::{header, rows};
+use crate::limits::key_too_long;
+use crate::records::{Records, Sink, Value};
 use crate::stream::buffer::{Buffer, Line};
 use crate::stream::search::find_any;
+use crate::text::space::trim;
 use crate::{Report, Store};
 
 pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
     let plan = records.plan;
     if plan.columns().next().is_some() {
-        return super::read(buffer, Dialect::Tabs, records);
+        return rows::read(buffer, Dialect::Tabs, records);
     }
     if plan.syntax.header {
         header::read(buffer, &mut Cells::new(Dialect::Tabs), records)?;
