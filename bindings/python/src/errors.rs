@@ -8,8 +8,6 @@ use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
 use pyo3::import_exception;
 use pyo3::prelude::*;
 
-use crate::codec::Codec;
-
 import_exception!(cbg._errors, Error);
 import_exception!(cbg._errors, BusyError);
 import_exception!(cbg._errors, DamagedError);
@@ -56,27 +54,6 @@ pub fn exception(
         ErrorKind::Replaced => ReplacedError::new_err(message),
         _ => Error::new_err(message),
     }
-}
-
-/// As [`raise`], but words a repeated key for records whose origins are their rows.
-pub fn raise_for_rows(py: Python<'_>, error: cbg::Error, keys: Codec) -> PyErr {
-    let ErrorKind::DuplicateKey {
-        key, first, second, ..
-    } = error.kind()
-    else {
-        return raise(error);
-    };
-    let describe = || {
-        let key = keys.decode(py, key)?;
-        let shown: String = key.repr()?.to_str()?.chars().take(200).collect();
-        let exception = DuplicateKeyError::new_err(format!(
-            "row {second}: duplicate key {shown}, first seen in row {first}; \
-             choose with duplicates=\"first\", \"last\" or \"all\""
-        ));
-        exception.value(py).setattr("key", key)?;
-        Ok(exception)
-    };
-    describe().unwrap_or_else(|error| error)
 }
 
 /// The subclass of `OSError` that Python raises for such an error, with the file's name.

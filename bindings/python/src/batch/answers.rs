@@ -4,11 +4,10 @@ use std::ffi::{CStr, CString};
 use std::sync::Arc;
 
 use cbg::Value;
-use pyo3::exceptions::{PyOverflowError, PyTypeError, PyUnicodeDecodeError};
+use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyTypeError, PyUnicodeDecodeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict, PyTuple};
 
-use super::reserve;
 use crate::arrow::export::Array;
 use crate::cell::{Cell, Number, Purpose, with_cell};
 use crate::codec::{Codec, Role};
@@ -286,6 +285,14 @@ impl Answers {
             },
         )
     }
+}
+
+/// Makes room for `more` items, or raises `MemoryError`.
+#[inline(always)]
+pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> PyResult<()> {
+    items.try_reserve(more).map_err(|_| {
+        PyMemoryError::new_err("the answers do not fit in memory; look the keys up in parts")
+    })
 }
 
 /// A bit for each byte of 0 or 1, after an exclusive or with `flip`.

@@ -3,7 +3,6 @@
 pub mod answers;
 
 use cbg::{ToBytes, Value};
-use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
@@ -12,7 +11,7 @@ use crate::codec::{Codec, Encoded, Schema};
 use crate::column::{Column, Piece};
 use crate::errors::raise;
 use crate::interrupt::Signals;
-use answers::{Answers, Gathering};
+use answers::{Answers, Gathering, reserve};
 
 /// Keys that are prepared at a time: few enough to stay in the processor's cache.
 const BLOCK: usize = 1024;
@@ -86,14 +85,6 @@ pub fn mask(
         })?;
     }
     Ok(Answers::mask(found))
-}
-
-/// Makes room for `more` items, or raises `MemoryError`.
-#[inline(always)]
-fn reserve<T>(items: &mut Vec<T>, more: usize) -> PyResult<()> {
-    items.try_reserve(more).map_err(|_| {
-        PyMemoryError::new_err("the answers do not fit in memory; look the keys up in parts")
-    })
 }
 
 /// Takes the values of some consecutive keys.

@@ -1,5 +1,6 @@
 //! Building an index from columns.
 
+pub mod duplicates;
 pub mod files;
 pub mod options;
 pub mod records;
@@ -12,9 +13,10 @@ use pyo3::types::PyDict;
 
 use crate::codec::Codec;
 use crate::column::Column;
-use crate::errors::{raise, raise_for_rows};
+use crate::errors::raise;
 use crate::index::info::describe;
 use crate::interrupt::Supervisor;
+use duplicates::raise_for_rows;
 use options::Options;
 use records::{Input, Records, Values};
 

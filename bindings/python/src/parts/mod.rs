@@ -11,12 +11,13 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::build::duplicates::raise_for_rows;
 use crate::build::options::Options;
 use crate::build::records::{Input, Records, Values};
 use crate::cell::Cell;
 use crate::codec::Schema;
 use crate::column::Column;
-use crate::errors::{raise, raise_for_rows};
+use crate::errors::raise;
 use crate::index::info::describe;
 use crate::interrupt::Supervisor;
 use parcel::Parcel;
