@@ -1,4 +1,4 @@
-"""The figures printed in format.md are right."""
+"""The figures printed in format.md and docs/journal.md are right."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from reader.direct import multipliers, pattern
 from support import ROOT, Case
 
 FORMAT = (ROOT / "format.md").read_text(encoding="utf-8")
+JOURNAL = (ROOT / "docs" / "journal.md").read_text(encoding="utf-8")
 
 
 class Examples(Case):
@@ -79,7 +80,7 @@ class Examples(Case):
         self.assertEqual(index.get(b"638"), [b"638 green bottles on the wall"])
 
     def test_the_example_of_a_mark_follows_its_rule(self) -> None:
-        self.text = FORMAT.split("### Locks")[1]
+        self.text = JOURNAL.split("### Marks")[1]
         crcs = re.search(r"CRCs `([0-9a-f ]+)` and `([0-9a-f ]+)`", self.text).groups()
         (c,) = struct.unpack("<Q", bytes.fromhex(" ".join(crcs)))
         self.assert_says(f"`c` = `{c:#x}`", f"locks byte `{2**61 + c // 8:#x}`")
