@@ -151,9 +151,9 @@ pub unsafe trait Growing: Sized {
         // SAFETY: the caller has `size` bytes there, and at most our own size is copied.
         let unknown = unsafe {
             let size = Self::size_of(theirs)?;
-            let (start, known) = (theirs.cast::<u8>(), size.min(size_of::<Self>()));
-            ptr::copy_nonoverlapping(start, (&raw mut ours).cast(), known);
-            slice::from_raw_parts(start.add(known), size - known)
+            let (start, common) = (theirs.cast::<u8>(), size.min(size_of::<Self>()));
+            ptr::copy_nonoverlapping(start, (&raw mut ours).cast(), common);
+            slice::from_raw_parts(start.add(common), size - common)
         };
         if unknown.iter().any(|&byte| byte != 0) {
             return Err(unknown_option());
@@ -169,9 +169,9 @@ pub unsafe trait Growing: Sized {
         // SAFETY: the caller has `size` bytes there, and at most our own size is copied.
         unsafe {
             let size = Self::size_of(theirs)?;
-            let (start, known) = (theirs.cast::<u8>(), size.min(size_of::<Self>()));
-            ptr::copy_nonoverlapping(ptr::from_ref(self).cast(), start, known);
-            start.add(known).write_bytes(0, size - known);
+            let (start, common) = (theirs.cast::<u8>(), size.min(size_of::<Self>()));
+            ptr::copy_nonoverlapping(ptr::from_ref(self).cast(), start, common);
+            start.add(common).write_bytes(0, size - common);
             theirs.cast::<usize>().write(size);
         }
         Ok(())

@@ -8,7 +8,7 @@ use std::ops::Range;
 use arbitrary::Arbitrary;
 use cbg_fuzz::archives::ARCHIVES;
 use cbg_input::text::{Kind, escape, number};
-use cbg_input::{Column, Format, Missing, Plan, Report, Sink, Store, Value};
+use cbg_input::{Column, Format, Missing, ReadSettings, Report, Sink, Store, Value};
 
 const FORMATS: [Format; 9] = [
     Format::Lines,
@@ -61,10 +61,10 @@ struct Case<'a> {
 
 libfuzzer_sys::fuzz_target!(|case: Case| {
     let format = FORMATS[usize::from(case.format) % FORMATS.len()];
-    let (plan, bytes) = (case.plan(format), case.bytes(format));
+    let (settings, bytes) = (case.settings(format), case.bytes(format));
     let piece = (usize::from(case.piece % 8) + 1) * (1 + bytes.len() / 2048);
-    let whole = outcome(&bytes[..], format, &plan);
-    let trickled = outcome(Trickle(&bytes, piece), format, &plan);
+    let whole = outcome(&bytes[..], format, &settings);
+    let trickled = outcome(Trickle(&bytes, piece), format, &settings);
     // How far a damaged archive unpacks depends on its decoder's buffers.
     if !whole.1.contains("archive") && !trickled.1.contains("archive") {
         assert!(whole == trickled, "{:?}\n{:?}", whole.1, trickled.1);
@@ -73,7 +73,7 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
 });
 
 impl Case<'_> {
-    fn plan(&self, format: Format) -> Plan {
+    fn settings(&self, format: Format) -> ReadSettings {
         fn pick<T: Copy>(list: &[T], choice: u8) -> Option<T> {
             list.get(usize::from(choice.checked_sub(1)?)).copied()
         }
@@ -98,18 +98,19 @@ impl Case<'_> {
         };
         let columns = |choices: [u8; 2]| choices.into_iter().filter_map(column).collect();
         let flag = |bit: u8| self.flags & (1 << bit) != 0;
-        let mut plan = Plan {
+        let mut settings = ReadSettings {
             store: pick(&STORES, store),
             key_kind: pick(&KINDS, key_kind).unwrap_or_default(),
             value_kind: pick(&KINDS, value_kind).unwrap_or_default(),
-            ..Plan::default()
+            ..ReadSettings::default()
         };
         // The command line lets no one give both.
-        if plan.store.is_none() {
-            plan.value = columns([value, second_value]);
+        if settings.store.is_none() {
+            settings.value = columns([value, second_value]);
         }
-        plan.kinds_open = [plan.key_kind, plan.value_kind].map(|kind| kind == Kind::Bytes);
-        let syntax = &mut plan.syntax;
+        settings.kinds_open =
+            [settings.key_kind, settings.value_kind].map(|kind| kind == Kind::Bytes);
+        let syntax = &mut settings.syntax;
         syntax.key = columns([key, second_key]);
         syntax
             .comment
@@ -120,7 +121,7 @@ impl Case<'_> {
         syntax.skip = pick(&[0, 1, 2, u64::MAX], skip);
         (syntax.header, syntax.no_header) = (flag(0) && !flag(1), flag(1));
         (syntax.ragged, syntax.trim, syntax.escape) = (flag(2), flag(3), flag(4));
-        plan
+        settings
     }
 
     /// `sound`, with a byte replaced for each three of the text.
@@ -200,7 +201,7 @@ impl Sink for Digest<'_> {
 }
 
 /// A digest of the records, and all that the user would be told.
-fn outcome(source: impl Read, format: Format, plan: &Plan) -> (u32, String) {
+fn outcome(source: impl Read, format: Format, settings: &ReadSettings) -> (u32, String) {
     let tapped = &Cell::new(0);
     let mut digest = Digest {
         sum: crc32fast::Hasher::new(),
@@ -208,7 +209,7 @@ fn outcome(source: impl Read, format: Format, plan: &Plan) -> (u32, String) {
         last_end: 0,
     };
     let tap = |piece: &[u8]| tapped.set(tapped.get() + piece.len() as u64);
-    let told = match cbg_input::read_tapped(source, "input", format, plan, tap, &mut digest) {
+    let told = match cbg_input::read_tapped(source, "input", format, settings, tap, &mut digest) {
         Ok(report) => format!("{report}; {}", report.warnings().join("; ")),
         Err(error) => format!("{error:#}"),
     };

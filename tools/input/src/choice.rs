@@ -13,7 +13,7 @@ pub trait Choice: Copy + PartialEq + 'static {
     ///
     /// A message that lists the names.
     fn named(name: &str) -> Result<Self, String> {
-        let found = (Self::ALL.iter()).find(|(_, known, _)| known.eq_ignore_ascii_case(name));
+        let found = (Self::ALL.iter()).find(|(_, word, _)| word.eq_ignore_ascii_case(name));
         found.map(|&(value, ..)| value).ok_or_else(|| {
             let names: Vec<_> = Self::ALL.iter().map(|&(_, name, _)| name).collect();
             format!("expected one of {}", names.join(", "))

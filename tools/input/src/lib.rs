@@ -45,8 +45,11 @@ pub use formats::parquet::guard as parquet_guard;
 pub use load::{Built, Load, build, explain_duplicate, read_file, repeats};
 pub use observer::Observer;
 pub use options::{
-    Column, Encoding, Format, Missing, Options, Plan, Store, Syntax, parse_delimiter,
+    Column, Encoding, Format, Missing, Options, ReadSettings, Store, Syntax, parse_delimiter,
 };
+// The name by which programs written against 0.2.0 know it.
+#[doc(hidden)]
+pub use options::ReadSettings as Plan;
 pub use read::{read, read_tapped};
 pub use report::Report;
 pub use sink::{Sink, Value};

@@ -15,7 +15,7 @@ use crate::records::Before;
 use crate::source::{Source, Stamp};
 use crate::text::Kind;
 use crate::text::words::count;
-use crate::{Format, Observer, Options, Plan, Report, Sink, Store, Syntax, files};
+use crate::{Format, Observer, Options, ReadSettings, Report, Sink, Store, Syntax, files};
 
 /// What [`build`] did.
 #[derive(Debug)]
@@ -52,7 +52,7 @@ pub fn build(
 /// Inputs, and how their rows become records.
 pub struct Load<'a> {
     inputs: &'a [PathBuf],
-    plan: Plan,
+    settings: ReadSettings,
     /// What becomes of a repeated key.
     pub duplicates: Duplicates,
     /// Positions and offsets take 4 bytes if they fit, unless the user chose a type.
@@ -97,7 +97,7 @@ impl<'a> Load<'a> {
             "keys cannot be f64, since equal numbers may differ in their bytes; drop --key-type to keep their text"
         );
         let counted = matches!(store, Some(Store::Position | Store::Line | Store::Offset));
-        let mut plan = Plan {
+        let mut settings = ReadSettings {
             syntax: options.syntax.clone(),
             value: options.value.clone(),
             store,
@@ -109,7 +109,7 @@ impl<'a> Load<'a> {
                 options.key_type.is_none(),
                 options.value_type.is_none() && matches!(store, None | Some(Store::Record)),
             ],
-            ..Plan::default()
+            ..ReadSettings::default()
         };
         if let Some(info) = existing {
             ensure!(
@@ -121,8 +121,8 @@ impl<'a> Load<'a> {
                     "not a set: its keys have values"
                 }
             );
-            (plan.key_kind, plan.value_kind) = options.kinds_in(info)?;
-            (plan.kinds_fixed, plan.kinds_open) = (true, [false; 2]);
+            (settings.key_kind, settings.value_kind) = options.kinds_in(info)?;
+            (settings.kinds_fixed, settings.kinds_open) = (true, [false; 2]);
         }
         let key_list = table.is_none() || matches!(store, Some(Store::Position | Store::Line));
         let duplicates = match options.duplicates {
@@ -133,7 +133,7 @@ impl<'a> Load<'a> {
         let narrow = counted && options.value_type.is_none();
         Ok(Self {
             inputs,
-            plan,
+            settings,
             duplicates,
             narrow,
             read: Vec::new(),
@@ -144,7 +144,7 @@ impl<'a> Load<'a> {
     pub fn key_set(list: &'a PathBuf, syntax: &Syntax, kind: Kind) -> Self {
         Self {
             inputs: std::slice::from_ref(list),
-            plan: Plan::key_list(syntax, kind),
+            settings: ReadSettings::key_list(syntax, kind),
             duplicates: Duplicates::First,
             narrow: false,
             read: Vec::new(),
@@ -167,25 +167,28 @@ impl<'a> Load<'a> {
         temp_dir: &Path,
         observer: &dyn Observer,
     ) -> Result<Builder> {
-        self.plan.temp_dir = Some(temp_dir.into());
+        self.settings.temp_dir = Some(temp_dir.into());
         let options = options
             .narrow_values(self.narrow)
             .duplicates(self.duplicates)
             .temp_dir(temp_dir);
-        let is_set = self.plan.store == Some(Store::Nothing);
+        let is_set = self.settings.store == Some(Store::Nothing);
         let start = |key: Kind, value: Kind| {
             let value = if is_set { Type::Nothing } else { value.into() };
             Builder::with_options(options.clone().key_type(key.into()).value_type(value))
         };
-        let builder = Arc::new(Mutex::new(start(self.plan.key_kind, self.plan.value_kind)?));
-        let mut is_text = self.plan.kinds_open;
+        let builder = Arc::new(Mutex::new(start(
+            self.settings.key_kind,
+            self.settings.value_kind,
+        )?));
+        let mut is_text = self.settings.kinds_open;
 
         let lens = self
             .inputs
             .iter()
             .map(|path| files::len(path))
             .collect::<Result<Vec<_>>>()?;
-        let offsets = self.plan.store == Some(Store::Offset);
+        let offsets = self.settings.store == Some(Store::Offset);
         if offsets {
             ensure!(
                 lens.len() == 1,
@@ -201,12 +204,19 @@ impl<'a> Load<'a> {
 
         let (mut origin, mut earlier) = (0, Before::default());
         for path in self.inputs {
-            let plan = &self.plan;
-            let restart = (plan.kinds_open != [false; 2]).then_some(&start as Start);
+            let settings = &self.settings;
+            let restart = (settings.kinds_open != [false; 2]).then_some(&start as Start);
             let mut sink = Inserter::new(&builder, origin, restart);
             let before = offsets.then(|| Stamp::of(path)).transpose()?;
             let mut checksum = offsets.then(crc32fast::Hasher::new);
-            let report = read(path, plan, earlier, observer, checksum.as_mut(), &mut sink);
+            let report = read(
+                path,
+                settings,
+                earlier,
+                observer,
+                checksum.as_mut(),
+                &mut sink,
+            );
             // The builder's error is about an earlier record than the reader's.
             let base = std::mem::replace(&mut origin, sink.finish()?);
             let report = report?;
@@ -215,7 +225,7 @@ impl<'a> Load<'a> {
                     path,
                     before,
                     checksum.finalize(),
-                    plan,
+                    settings,
                     &report,
                 )?)?;
             }
@@ -237,9 +247,10 @@ impl<'a> Load<'a> {
                 *all &= this;
             }
             // The first input that has records settles the types.
-            (self.plan.key_kind, self.plan.value_kind) = (report.key_kind, report.value_kind);
+            (self.settings.key_kind, self.settings.value_kind) =
+                (report.key_kind, report.value_kind);
             if report.records > 0 {
-                self.plan.kinds_open = [false; 2];
+                self.settings.kinds_open = [false; 2];
             }
             self.read.push((base, report));
         }
@@ -250,7 +261,7 @@ impl<'a> Load<'a> {
 
     /// Words the builder's error with the inputs' names and lines.
     pub fn explain(&self, error: Error) -> Error {
-        explain_duplicate(error, self.plan.key_kind, |origin| {
+        explain_duplicate(error, self.settings.key_kind, |origin| {
             let at = self.read.iter().rposition(|(base, _)| *base < origin)?;
             let (base, report) = &self.read[at];
             Some(format!(
@@ -286,27 +297,27 @@ impl<'a> Load<'a> {
 /// Reads one input into `sink`, telling `observer` of its progress and its warnings.
 pub fn read_file(
     path: &Path,
-    plan: &Plan,
+    settings: &ReadSettings,
     observer: &dyn Observer,
     sink: &mut impl Sink,
 ) -> Result<Report> {
-    read(path, plan, Before::default(), observer, None, sink)
+    read(path, settings, Before::default(), observer, None, sink)
 }
 
 fn read(
     path: &Path,
-    plan: &Plan,
+    settings: &ReadSettings,
     before: Before,
     observer: &dyn Observer,
     checksum: Option<&mut crc32fast::Hasher>,
     sink: &mut impl Sink,
 ) -> Result<Report> {
     let name = files::name(path);
-    let format = plan.syntax.format_of(path);
+    let format = settings.syntax.format_of(path);
     let reading = Reading {
         name: &name,
         format,
-        plan,
+        settings,
         before,
     };
     let (outcome, cancelled);

@@ -387,7 +387,7 @@ impl Options {
 
 /// All that is needed to turn an input into records.
 #[derive(Clone, Debug, Default)]
-pub struct Plan {
+pub struct ReadSettings {
     /// How the input is written.
     pub syntax: Syntax,
     /// The value's columns, if the user named any.
@@ -406,7 +406,7 @@ pub struct Plan {
     pub temp_dir: Option<PathBuf>,
 }
 
-impl Plan {
+impl ReadSettings {
     /// For a list of keys to look for in an index.
     pub fn key_list(syntax: &Syntax, key_kind: Kind) -> Self {
         Self {

@@ -12,14 +12,14 @@ use crate::records::{Before, Records};
 use crate::stream::buffer::Buffer;
 use crate::stream::spool::Spool;
 use crate::stream::{decode, unpack};
-use crate::{Format, Plan, Report, Sink, Store};
+use crate::{Format, ReadSettings, Report, Sink, Store};
 
 /// Reads a whole input, called `name` in messages, into `sink`. Positions count from `position`.
 pub fn read(
     source: impl Read,
     name: &str,
     format: Format,
-    plan: &Plan,
+    settings: &ReadSettings,
     position: u64,
     sink: &mut impl Sink,
 ) -> Result<Report> {
@@ -30,7 +30,7 @@ pub fn read(
     Reading {
         name,
         format,
-        plan,
+        settings,
         before,
     }
     .stream(source, None, sink)
@@ -42,7 +42,7 @@ pub fn read_tapped(
     source: impl Read,
     name: &str,
     format: Format,
-    plan: &Plan,
+    settings: &ReadSettings,
     mut tap: impl FnMut(&[u8]),
     sink: &mut impl Sink,
 ) -> Result<Report> {
@@ -50,7 +50,7 @@ pub fn read_tapped(
     Reading {
         name,
         format,
-        plan,
+        settings,
         before,
     }
     .stream(source, Some(&mut tap), sink)
@@ -62,7 +62,7 @@ type Tap<'a> = &'a mut dyn FnMut(&[u8]);
 pub(crate) struct Reading<'a> {
     pub name: &'a str,
     pub format: Format,
-    pub plan: &'a Plan,
+    pub settings: &'a ReadSettings,
     pub before: Before,
 }
 
@@ -73,13 +73,15 @@ impl Reading<'_> {
         tap: Option<Tap>,
         sink: &mut impl Sink,
     ) -> Result<Report> {
-        let Self { name, plan, .. } = *self;
-        let mut report = Report::new(self.format, plan);
-        let mut buffer = open(source, plan, &mut report).map_err(|e| e.context(name.to_owned()))?;
+        let Self { name, settings, .. } = *self;
+        let mut report = Report::new(self.format, settings);
+        let mut buffer =
+            open(source, settings, &mut report).map_err(|e| e.context(name.to_owned()))?;
         if report.format == Format::Json {
-            buffer = json::survey(buffer, name, plan, &mut report)?;
+            buffer = json::survey(buffer, name, settings, &mut report)?;
         }
-        plan.check(report.format)
+        settings
+            .check(report.format)
             .map_err(|e| e.context(name.to_owned()))?;
         let start = buffer.place();
         if let Some(tap) = tap {
@@ -88,7 +90,7 @@ impl Reading<'_> {
         parse(
             buffer,
             name,
-            Records::new(plan, report, self.before, start.offset, sink),
+            Records::new(settings, report, self.before, start.offset, sink),
         )
     }
 
@@ -99,10 +101,17 @@ impl Reading<'_> {
         passed: &mut dyn FnMut(u64) -> Result<()>,
         sink: &mut impl Sink,
     ) -> Result<Report> {
-        let Self { name, plan, .. } = *self;
-        plan.check(self.format)
+        let Self { name, settings, .. } = *self;
+        settings
+            .check(self.format)
             .map_err(|e| e.context(name.to_owned()))?;
-        let mut records = Records::new(plan, Report::new(self.format, plan), self.before, 0, sink);
+        let mut records = Records::new(
+            settings,
+            Report::new(self.format, settings),
+            self.before,
+            0,
+            sink,
+        );
         let outcome = parquet::read(file, &mut records, passed);
         conclude(outcome, records, name, 0)
     }
@@ -118,33 +127,37 @@ impl Read for Tapped<'_, '_> {
     }
 }
 
-/// Reads records from the middle of a plain file, detecting nothing: `plan` and `report` say it all.
+/// Reads records from the middle of a plain file, detecting nothing: `settings` and `report` say it all.
 pub(crate) fn resume(
     source: impl Read,
     name: &str,
-    plan: &Plan,
+    settings: &ReadSettings,
     report: Report,
     sink: &mut impl Sink,
 ) -> Result<Report> {
-    let mut records = Records::new(plan, report, Before::default(), 0, sink);
+    let mut records = Records::new(settings, report, Before::default(), 0, sink);
     let mut buffer = Buffer::new(source);
     if records.report.format != Format::Json {
         return parse(buffer, name, records);
     }
-    buffer.start(&plan.syntax)?;
+    buffer.start(&settings.syntax)?;
     let outcome = json::read_one(&mut buffer, &mut records);
     conclude(outcome, records, name, buffer.place().line)
 }
 
-fn open<'a>(source: impl Read + 'a, plan: &Plan, report: &mut Report) -> Result<Buffer<'a>> {
+fn open<'a>(
+    source: impl Read + 'a,
+    settings: &ReadSettings,
+    report: &mut Report,
+) -> Result<Buffer<'a>> {
     let mut buffer = unpack::unpack(Buffer::new(source), report)?;
     // PowerShell saves the output of `cdb -d` as UTF-16.
     let is_wide =
         report.format == Format::Cdbmake && matches!(buffer.peek(2), b"\xff\xfe" | b"\xfe\xff");
     if report.format.is_text() || is_wide {
-        buffer = decode::decode(buffer, plan.syntax.encoding, report)?;
+        buffer = decode::decode(buffer, settings.syntax.encoding, report)?;
     }
-    if plan.store == Some(Store::Offset) {
+    if settings.store == Some(Store::Offset) {
         ensure!(
             report.compression.is_none(),
             "--store offset needs a file that can be seeked, and this one is compressed; decompress it first"
@@ -164,7 +177,7 @@ fn parse(mut buffer: Buffer, name: &str, mut records: Records<impl Sink>) -> Res
 }
 
 fn by_format(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
-    buffer.start(&records.plan.syntax)?;
+    buffer.start(&records.settings.syntax)?;
     match records.report.format {
         Format::Lines => lines::read(buffer, records),
         Format::Tsv => tsv::read(buffer, records),
@@ -176,7 +189,7 @@ fn by_format(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()
         Format::Cdb => cdb::read(buffer, records),
         Format::Parquet => {
             // Its footer comes last and must be read first.
-            let mut copy = Spool::new(records.plan, u64::MAX);
+            let mut copy = Spool::new(records.settings, u64::MAX);
             while let piece @ [_, ..] = buffer.available()? {
                 let len = piece.len();
                 copy.push(piece)?;
@@ -195,7 +208,8 @@ fn conclude(
 ) -> Result<Report> {
     match outcome {
         Ok(()) => {
-            let signs = signs_of_misreading(&records.first_records, records.plan, &records.report);
+            let signs =
+                signs_of_misreading(&records.first_records, records.settings, &records.report);
             records.report.doubts.extend(signs);
             Ok(records.finish())
         }

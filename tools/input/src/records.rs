@@ -14,7 +14,7 @@ use crate::stream::converted::Converted;
 use crate::text::escape::{quote, unescape};
 use crate::text::space::trim;
 use crate::text::{Kind, decode_hex};
-use crate::{Format, Missing, Plan, Report, Store};
+use crate::{Format, Missing, ReadSettings, Report, Store};
 
 /// How many rows and lines the inputs before this one had.
 #[derive(Clone, Copy, Default)]
@@ -24,7 +24,7 @@ pub struct Before {
 }
 
 pub struct Records<'a, S> {
-    pub plan: &'a Plan,
+    pub settings: &'a ReadSettings,
     pub report: Report,
     /// The last error was not the input's fault.
     pub sink_failed: bool,
@@ -46,7 +46,7 @@ pub struct Records<'a, S> {
 
 impl<'a, S: Sink> Records<'a, S> {
     pub fn new(
-        plan: &'a Plan,
+        settings: &'a ReadSettings,
         report: Report,
         before: Before,
         text_start: u64,
@@ -57,16 +57,16 @@ impl<'a, S: Sink> Records<'a, S> {
             report.format,
             Format::Lines | Format::Tsv | Format::Csv | Format::Fields
         );
-        let escapes = plan.syntax.escape && is_plain;
+        let escapes = settings.syntax.escape && is_plain;
         Self {
-            plan,
+            settings,
             sink_failed: false,
             sink,
             before,
             text_start,
             escapes,
             any_bytes: escapes || !is_plain || report.encoding.is_none_or(|name| name == "raw"),
-            skips: plan.syntax.missing == Some(Missing::Skip),
+            skips: settings.syntax.missing == Some(Missing::Skip),
             first_records: FirstRecords::default(),
             first_skipped: None,
             report,
@@ -94,7 +94,7 @@ impl<'a, S: Sink> Records<'a, S> {
             .enumerate()
         {
             report.is_text[part] = own != Kind::Bytes;
-            if self.plan.kinds_open[part] && own != Kind::Text {
+            if self.settings.kinds_open[part] && own != Kind::Text {
                 *kind = own;
             }
         }
@@ -120,7 +120,8 @@ impl<'a, S: Sink> Records<'a, S> {
     #[inline(always)]
     pub fn look_at_line(&mut self, line: u64, text: &[u8]) {
         let rows = self.report.rows();
-        if Comments::may_start(text[0], rows) && !self.plan.syntax.comment.contains(&String::new())
+        if Comments::may_start(text[0], rows)
+            && !self.settings.syntax.comment.contains(&String::new())
         {
             self.report.comments.look(line, rows, text);
         }
@@ -217,14 +218,14 @@ impl<'a, S: Sink> Records<'a, S> {
     fn key_cell<'k>(&mut self, place: Place, key: &'k [u8]) -> &'k [u8] {
         match key {
             [b'#'..=b'~', .., b'!'..=b'~'] => key,
-            _ if !self.report.format.is_text() && !self.plan.syntax.trim => key,
+            _ if !self.report.format.is_text() && !self.settings.syntax.trim => key,
             _ => self.look_at_edges(place, key),
         }
     }
 
     #[inline(always)]
     fn send(&mut self, place: Place, key: &[u8], key_escapes: bool, text: Value) -> Result<()> {
-        let plan = self.plan;
+        let settings = self.settings;
         if (self.skips || !self.first_records.is_full) && self.is_left_out(place, key, &text)? {
             return Ok(());
         }
@@ -244,9 +245,9 @@ impl<'a, S: Sink> Records<'a, S> {
         }
 
         let (kind, out) = (self.report.value_kind, &mut self.value);
-        let escapes = self.escapes && plan.store.is_none();
+        let escapes = self.escapes && settings.store.is_none();
         out.clear();
-        let value = match (plan.store, text) {
+        let value = match (settings.store, text) {
             (Some(Store::Nothing), _) => Ok(&[][..]),
             (Some(Store::Position), _) => kind
                 .encode(self.before.rows + self.report.rows(), out)
@@ -282,7 +283,7 @@ impl<'a, S: Sink> Records<'a, S> {
 
     /// Skips a record with an empty key or number if asked to. Else keeps it if it is an early one.
     fn is_left_out(&mut self, place: Place, key: &[u8], text: &Value) -> Result<bool> {
-        let value = match (self.plan.store, text) {
+        let value = match (self.settings.store, text) {
             (None, Value::Held(value)) => Some(*value),
             _ => None,
         };
@@ -302,7 +303,11 @@ impl<'a, S: Sink> Records<'a, S> {
     /// Trims a key if asked to, and counts it if it may not be what the user meant.
     fn look_at_edges<'k>(&mut self, place: Place, key: &'k [u8]) -> &'k [u8] {
         let trimmed = trim(key);
-        let kept = if self.plan.syntax.trim { trimmed } else { key };
+        let kept = if self.settings.syntax.trim {
+            trimmed
+        } else {
+            key
+        };
         if matches!(self.report.key_kind, Kind::Bytes | Kind::Text) && self.report.format.is_text()
         {
             if kept.len() != trimmed.len() {
@@ -318,7 +323,7 @@ impl<'a, S: Sink> Records<'a, S> {
 
     #[cold]
     fn mistyped(&self, part: &str, kind: Kind, cause: Error) -> Error {
-        let (plan, report) = (self.plan, &self.report);
+        let (settings, report) = (self.settings, &self.report);
         let may_be_header = report.records == 0
             && report.header_line.is_none()
             && matches!(report.format, Format::Lines | Format::Tsv | Format::Fields);
@@ -327,7 +332,7 @@ impl<'a, S: Sink> Records<'a, S> {
         } else {
             ""
         };
-        match (kind, plan.kinds_fixed) {
+        match (kind, settings.kinds_fixed) {
             (Kind::Bytes, _) => anyhow!("in the {part}, {cause}"),
             (_, true) => anyhow!("the {part} {cause}; the index has {kind} {part}s"),
             (_, false) => {

@@ -10,7 +10,7 @@ use crate::formats::same_name;
 use crate::text::Kind;
 use crate::text::escape::quote;
 use crate::text::words::count;
-use crate::{Column, Format, Plan};
+use crate::{Column, Format, ReadSettings};
 
 /// The outcome of reading one input. It displays as what was detected and skipped, or with `{:#}` as
 /// what was detected alone.
@@ -54,15 +54,15 @@ pub struct Report {
 }
 
 impl Report {
-    pub(crate) fn new(format: Format, plan: &Plan) -> Self {
+    pub(crate) fn new(format: Format, settings: &ReadSettings) -> Self {
         Self {
             format,
             records: 0,
             delimiter: None,
             skipped: 0,
             byte_order_mark: false,
-            key_kind: plan.key_kind,
-            value_kind: plan.value_kind,
+            key_kind: settings.key_kind,
+            value_kind: settings.value_kind,
             key: Vec::new(),
             key_names: Vec::new(),
             value_names: Vec::new(),

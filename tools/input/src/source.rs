@@ -10,7 +10,7 @@ use cbg::Info;
 use serde_json::json;
 
 use crate::formats::json::Shape;
-use crate::{Choice, Column, Format, Observer, Plan, Report, Store, Syntax, Value, files};
+use crate::{Choice, Column, Format, Observer, ReadSettings, Report, Store, Syntax, Value, files};
 
 const SAMPLES: u64 = 8;
 const SAMPLE_BYTES: u64 = 4096;
@@ -51,17 +51,17 @@ pub struct Source {
     name: String,
     format: Format,
     shape: Shape,
-    plan: Plan,
+    settings: ReadSettings,
 }
 
 impl Source {
-    /// The annotation by which an index knows `path`, which has just been read with `plan`. It
+    /// The annotation by which an index knows `path`, which has just been read with `settings`. It
     /// holds no name, so that the pair can be moved, and a time only where that spares reading.
     pub(crate) fn describe(
         path: &Path,
         before: Stamp,
         checksum: u32,
-        plan: &Plan,
+        settings: &ReadSettings,
         report: &Report,
     ) -> Result<Vec<u8>> {
         ensure!(
@@ -90,14 +90,14 @@ impl Source {
                 "format": report.format.to_string(),
                 "delimiter": report.delimiter,
                 "key": key,
-                "trim": plan.syntax.trim,
-                "escape": plan.syntax.escape,
+                "trim": settings.syntax.trim,
+                "escape": settings.syntax.escape,
             });
             if report.is_map() {
                 source["map"] = true.into();
             }
-            if !plan.syntax.comment.is_empty() {
-                source["comment"] = json!(plan.syntax.comment);
+            if !settings.syntax.comment.is_empty() {
+                source["comment"] = json!(settings.syntax.comment);
             }
             io::Result::Ok(json!({"source": source}))
         };
@@ -112,8 +112,8 @@ impl Source {
         let name = files::name(path);
         let annotation: serde_json::Value =
             serde_json::from_slice(info.annotation()).unwrap_or_default();
-        let known = &annotation["source"];
-        let Some(format) = known["format"]
+        let recorded = &annotation["source"];
+        let Some(format) = recorded["format"]
             .as_str()
             .and_then(|format| Format::named(format).ok())
         else {
@@ -128,15 +128,15 @@ impl Source {
         let mut file = File::open(path).with_context(|| name.clone())?;
         let (stamp, modified) = (
             Stamp::of(path)?,
-            serde_json::from_value::<Duration>(known["modified"].clone()).ok(),
+            serde_json::from_value::<Duration>(recorded["modified"].clone()).ok(),
         );
         let untouched = modified.is_some_and(|time| stamp.was_modified_at(time))
             && (file.metadata()).is_ok_and(|source| !is_newer(&source, index));
         let mut matches = || {
-            if known["bytes"] != len || known["samples"] != sample_checksum(&mut file, len)? {
+            if recorded["bytes"] != len || recorded["samples"] != sample_checksum(&mut file, len)? {
                 return Ok(false);
             }
-            io::Result::Ok(untouched || known["crc32"] == whole_checksum(&mut file)?)
+            io::Result::Ok(untouched || recorded["crc32"] == whole_checksum(&mut file)?)
         };
         ensure!(matches().with_context(|| name.clone())?, changed(&name));
         if let Some(time) = modified.filter(|_| !untouched && len > SLOW_TO_READ_WHOLE) {
@@ -153,34 +153,34 @@ impl Source {
             Some(number @ 1..) => Some(Column::Number(number as usize)),
             _ => key.as_str().map(|name| Column::Name(name.into())),
         };
-        let keys = known["key"]
+        let keys = recorded["key"]
             .as_array()
-            .map_or(std::slice::from_ref(&known["key"]), Vec::as_slice);
+            .map_or(std::slice::from_ref(&recorded["key"]), Vec::as_slice);
         let syntax = Syntax {
             key: keys.iter().filter_map(column).collect(),
-            comment: serde_json::from_value(known["comment"].clone()).unwrap_or_default(),
-            delimiter: known["delimiter"].as_u64().map(|byte| byte as u8),
+            comment: serde_json::from_value(recorded["comment"].clone()).unwrap_or_default(),
+            delimiter: recorded["delimiter"].as_u64().map(|byte| byte as u8),
             format: Some(format),
-            trim: known["trim"] == true,
-            escape: known["escape"] == true,
+            trim: recorded["trim"] == true,
+            escape: recorded["escape"] == true,
             no_header: true,
             ragged: true,
             ..Syntax::default()
         };
-        let plan = Plan {
+        let settings = ReadSettings {
             store: Some(Store::Record),
-            ..Plan::key_list(&syntax, info.key_type().into())
+            ..ReadSettings::key_list(&syntax, info.key_type().into())
         };
         Ok(Self {
             file,
             name,
             format,
-            shape: if known["map"] == true {
+            shape: if recorded["map"] == true {
                 Shape::Map
             } else {
                 Shape::Records
             },
-            plan,
+            settings,
         })
     }
 
@@ -190,12 +190,12 @@ impl Source {
             .seek(SeekFrom::Start(offset))
             .with_context(|| self.name.clone())?;
         let mut record = None;
-        let mut report = Report::new(self.format, &self.plan);
+        let mut report = Report::new(self.format, &self.settings);
         report.shape = self.shape.clone();
         let outcome = crate::read::resume(
             &self.file,
             &self.name,
-            &self.plan,
+            &self.settings,
             report,
             &mut |_, found: &[u8], value: Value| {
                 if found == key {

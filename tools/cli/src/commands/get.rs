@@ -5,7 +5,7 @@ use cbg::{Access, Index};
 use cbg_input::text::Kind;
 use cbg_input::text::number::{parse_size, parse_u64};
 use cbg_input::text::words::count;
-use cbg_input::{Plan, Sink, Source, Value};
+use cbg_input::{ReadSettings, Sink, Source, Value};
 use clap::Args;
 
 use crate::console::{self, Meter, Work};
@@ -112,13 +112,13 @@ impl Get {
     fn look_up_list(&self, list: &Path, batch: Batch, answers: &mut Answers) -> Result<()> {
         let meter = Meter::beside_output();
         meter.begin("looking up", Work::Bytes(files::len(list)?));
-        let plan = Plan::key_list(&self.syntax.syntax(), answers.output.key_kind);
+        let settings = ReadSettings::key_list(&self.syntax.syntax(), answers.output.key_kind);
         let mut asker = Asker {
             batch,
             answers,
             asked: 0,
         };
-        let outcome = cbg_input::read_file(list, &plan, &meter, &mut asker);
+        let outcome = cbg_input::read_file(list, &settings, &meter, &mut asker);
         // The keys before a bad line still get their answers.
         asker.look_up()?;
         let asked = asker.asked;

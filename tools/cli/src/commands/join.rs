@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use cbg::{Access, Index};
 use cbg_input::text::number::parse_size;
 use cbg_input::text::words::count;
-use cbg_input::{Format, Missing, Observer, Plan, Report};
+use cbg_input::{Format, Missing, Observer, ReadSettings, Report};
 use clap::Args;
 use indicatif::HumanCount;
 
@@ -95,8 +95,13 @@ impl Join {
         self.join(
             index,
             TextTable::new(&text, out, style),
-            |plan, meter, joiner| {
-                self.read(plan, meter, |piece| text.borrow_mut().append(piece), joiner)
+            |settings, meter, joiner| {
+                self.read(
+                    settings,
+                    meter,
+                    |piece| text.borrow_mut().append(piece),
+                    joiner,
+                )
             },
         )
     }
@@ -114,9 +119,9 @@ impl Join {
         self.join(
             index,
             ParquetTable::new(&file, added),
-            |plan, meter, joiner| {
+            |settings, meter, joiner| {
                 if is_plain {
-                    return cbg_input::read_file(&self.table, plan, meter, joiner);
+                    return cbg_input::read_file(&self.table, settings, meter, joiner);
                 }
                 let copy = |piece: &[u8]| {
                     let mut file = file.borrow_mut();
@@ -124,21 +129,24 @@ impl Join {
                         *file = Err(error);
                     }
                 };
-                self.read(plan, meter, copy, joiner)
+                self.read(settings, meter, copy, joiner)
             },
         )
     }
 
     fn read(
         &self,
-        plan: &Plan,
+        settings: &ReadSettings,
         meter: &Meter,
         tap: impl FnMut(&[u8]),
         joiner: &mut Joiner<impl Table>,
     ) -> Result<Report> {
-        let (name, format) = (files::name(&self.table), plan.syntax.format_of(&self.table));
+        let (name, format) = (
+            files::name(&self.table),
+            settings.syntax.format_of(&self.table),
+        );
         let source = meter.watch(files::open(&self.table)?);
-        let report = cbg_input::read_tapped(source, &name, format, plan, tap, joiner)?;
+        let report = cbg_input::read_tapped(source, &name, format, settings, tap, joiner)?;
         for warning in report.warnings() {
             meter.warn(&format!("{name}: {warning}"));
         }
@@ -149,30 +157,31 @@ impl Join {
         &self,
         index: &Index,
         table: T,
-        read: impl FnOnce(&Plan, &Meter, &mut Joiner<T>) -> Result<Report>,
+        read: impl FnOnce(&ReadSettings, &Meter, &mut Joiner<T>) -> Result<Report>,
     ) -> Result<()> {
-        let mut plan = Plan::key_list(&self.syntax.syntax(), index.info().key_type().into());
-        let drops_keyless = plan.syntax.missing == Some(Missing::Skip);
+        let mut settings =
+            ReadSettings::key_list(&self.syntax.syntax(), index.info().key_type().into());
+        let drops_keyless = settings.syntax.missing == Some(Missing::Skip);
         // The reader still shows us a row that it skips. An empty cell is a key only if the index has it.
         let has_cells = matches!(
-            plan.syntax.format_of(&self.table),
+            settings.syntax.format_of(&self.table),
             Format::Csv | Format::Tsv
         );
         if !(has_cells && index.contains(&b""[..]).unwrap_or(false)) {
-            plan.syntax.missing.get_or_insert(Missing::Skip);
+            settings.syntax.missing.get_or_insert(Missing::Skip);
         }
         let need = self.only.map_or(Need::Values, |_| Need::Presence);
         let mut joiner = Joiner::new(
             table,
             files::name(&self.table),
             Batch::new(index, need, self.memory),
-            plan.key_kind,
+            settings.key_kind,
             self.only,
             drops_keyless,
         );
         let meter = Meter::beside_output();
         meter.begin("joining", Work::Bytes(files::len(&self.table)?));
-        let outcome = read(&plan, &meter, &mut joiner);
+        let outcome = read(&settings, &meter, &mut joiner);
         // The rows before a bad one still get their answers.
         let report = (joiner.answer().and(outcome)).inspect_err(|_| joiner.table.abandon())?;
         joiner.table.finish()?;

@@ -75,7 +75,7 @@ impl Extender {
     pub fn header(&mut self, out: &mut Vec<u8>, header: &[u8], names: &[Vec<u8>]) -> Result<()> {
         // The readers find a column whatever its letter case and the spaces around it.
         let name = self.added.name_among(|name| {
-            let is_same = |known: &Vec<u8>| trim(known).eq_ignore_ascii_case(name.as_bytes());
+            let is_same = |taken: &Vec<u8>| trim(taken).eq_ignore_ascii_case(name.as_bytes());
             names.iter().any(is_same)
         })?;
         self.has_header = true;

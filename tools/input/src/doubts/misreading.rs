@@ -3,11 +3,15 @@
 use super::first_records::FirstRecords;
 use super::{header, separator};
 use crate::text::escape::quote;
-use crate::{Format, Plan, Report};
+use crate::{Format, ReadSettings, Report};
 
 /// The warnings that the `first` records of an input call for.
-pub fn signs_of_misreading(first: &FirstRecords, plan: &Plan, report: &Report) -> Vec<String> {
-    let (syntax, line) = (&plan.syntax, first.first_line);
+pub fn signs_of_misreading(
+    first: &FirstRecords,
+    settings: &ReadSettings,
+    report: &Report,
+) -> Vec<String> {
+    let (syntax, line) = (&settings.syntax, first.first_line);
     let mut doubts = Vec::new();
     if report.format == Format::Lines && syntax.format.is_none() {
         let lines: Vec<_> = first.rows.iter().map(|row| &row[0][..]).collect();

@@ -29,28 +29,28 @@ pub fn names_a_key(name: &[u8]) -> bool {
     ["key", "id"].iter().any(|usual| same_name(name, usual))
 }
 
-/// A warning if the first of the `known` columns became the key by default, and a later one has a likelier name.
-pub fn likelier_key<N: AsRef<[u8]>>(mut known: impl Iterator<Item = N>) -> Option<String> {
+/// A warning if the first of `headings` became the key by default, and a later one is likelier.
+pub fn likelier_key<N: AsRef<[u8]>>(mut headings: impl Iterator<Item = N>) -> Option<String> {
     let is_likely = |name: &N| names_a_key(name.as_ref());
-    let first = known.next().filter(|first| !is_likely(first))?;
+    let first = headings.next().filter(|first| !is_likely(first))?;
     Some(format!(
         "the key is {}, which comes first, and not {}; choose with --key",
         quote(first.as_ref()),
-        quote(known.find(is_likely)?.as_ref())
+        quote(headings.find(is_likely)?.as_ref())
     ))
 }
 
-/// The place of `column` among `known`, from 0. An exact name outranks one that differs in letter
+/// The place of `column` among `headings`, from 0. An exact name outranks one that differs in letter
 /// case or outer spaces. `noun` is "column" or "field", and `part` "key" or "value".
 pub fn find<N: AsRef<[u8]>>(
     column: &Column,
-    known: impl Iterator<Item = N> + Clone,
+    headings: impl Iterator<Item = N> + Clone,
     noun: &str,
     part: &str,
 ) -> Result<usize> {
     let digits;
     let name = match column {
-        Column::Number(number) if *number <= known.clone().count() => return Ok(number - 1),
+        Column::Number(number) if *number <= headings.clone().count() => return Ok(number - 1),
         Column::Number(number) => {
             digits = number.to_string();
             &digits
@@ -58,11 +58,11 @@ pub fn find<N: AsRef<[u8]>>(
         Column::Name(name) => name,
     };
     for exact in [true, false] {
-        let mut found = known.clone().enumerate().filter(|(_, known)| {
+        let mut found = headings.clone().enumerate().filter(|(_, heading)| {
             if exact {
-                known.as_ref() == name.as_bytes()
+                heading.as_ref() == name.as_bytes()
             } else {
-                same_name(known.as_ref(), name)
+                same_name(heading.as_ref(), name)
             }
         });
         match (found.next(), found.next()) {
@@ -82,6 +82,6 @@ pub fn find<N: AsRef<[u8]>>(
     };
     bail!(Absent(format!(
         "there is no {noun} {column} for the {part}; the {noun}s are {}; check --format, or choose one with --{part}{or_store}",
-        names(known)
+        names(headings)
     )))
 }

@@ -8,7 +8,7 @@ use crate::stream::buffer::{Buffer, Line};
 use crate::text::space::trim;
 
 pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
-    let syntax = &records.plan.syntax;
+    let syntax = &records.settings.syntax;
     let longest = records.longest_key();
     if syntax.header && buffer.next_row()? {
         let start = buffer.place();

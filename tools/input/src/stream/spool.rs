@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::limits::value_too_long;
-use crate::{Plan, Value};
+use crate::{ReadSettings, Value};
 
 /// The most of one record that a reader holds in memory.
 pub const MOST_HELD: usize = 1 << 20;
@@ -22,8 +22,8 @@ pub struct Spool {
 
 impl Spool {
     /// Refuses more than `limit` bytes.
-    pub fn new(plan: &Plan, limit: u64) -> Self {
-        let dir = plan.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+    pub fn new(settings: &ReadSettings, limit: u64) -> Self {
+        let dir = settings.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
         Self {
             dir,
             limit,

@@ -28,7 +28,10 @@ struct Reader<'r, 'b, 'a, 'p, S> {
 
 impl<'r, 'b, 'a, 'p, S: Sink> Reader<'r, 'b, 'a, 'p, S> {
     fn new(buffer: &'b mut Buffer<'a>, records: &'r mut Records<'p, S>, one_line: bool) -> Self {
-        let text = Spool::new(records.plan, records.longest_value() * ESCAPE_LEN as u64);
+        let text = Spool::new(
+            records.settings,
+            records.longest_value() * ESCAPE_LEN as u64,
+        );
         Self {
             scanner: Scanner::new(buffer, text, one_line),
             picker: Picker::new(records),
@@ -48,7 +51,7 @@ impl<'r, 'b, 'a, 'p, S: Sink> Reader<'r, 'b, 'a, 'p, S> {
                 return Ok(None);
             }
             let start = scanner.offset();
-            self.picker.scan(scanner, records.plan, false)?;
+            self.picker.scan(scanner, records.settings, false)?;
             let end = scanner.offset();
             match scanner.token()? {
                 None | Some(b'\n' | b'\r') => Ok(Some(start..end)),
@@ -80,7 +83,7 @@ impl<'r, 'b, 'a, 'p, S: Sink> Reader<'r, 'b, 'a, 'p, S> {
             scanner.name(name)?;
         }
         scanner.token()?;
-        scanner.keep(|scanner| self.picker.scan(scanner, records.plan, name.is_some()))?;
+        scanner.keep(|scanner| self.picker.scan(scanner, records.settings, name.is_some()))?;
         let name = name.as_deref().map(Vec::as_slice);
         match self.picker.emit(place, name, &mut scanner.text, records) {
             Err(error) if !records.sink_failed => {
@@ -114,8 +117,8 @@ pub fn read_lines(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Resu
         reader.line()?;
     }
     let fields = reader.picker.fields.all.len() as u64;
-    let (plan, report) = (records.plan, &mut records.report);
-    if report.rows() == 1 && fields > 2 && plan.columns().next().is_none() {
+    let (settings, report) = (records.settings, &mut records.report);
+    if report.rows() == 1 && fields > 2 && settings.columns().next().is_none() {
         report.doubts.push(format!(
             "one object of {} is taken as one record; if it maps keys to values pass --format json, else --key",
             count(fields, "field")

@@ -14,7 +14,7 @@ use crate::limits::key_too_long;
 use crate::records::{Records, Sink, Value};
 use crate::stream::buffer::Place;
 use crate::stream::spool::{MOST_HELD, Spool};
-use crate::{Column, Plan, Report, Store};
+use crate::{Column, ReadSettings, Report, Store};
 
 /// The names among `columns` that may lead into a nested object.
 pub fn paths<'c>(columns: impl Iterator<Item = &'c Column>) -> Vec<Vec<u8>> {
@@ -40,28 +40,33 @@ impl Picker {
     pub const USUAL_NAMES: [&str; 2] = ["key", "value"];
 
     pub fn new(records: &Records<impl Sink>) -> Self {
-        let plan = records.plan;
-        let mut keys: Vec<_> = (plan.syntax.key.iter().filter_map(Column::name))
+        let settings = records.settings;
+        let mut keys: Vec<_> = (settings.syntax.key.iter().filter_map(Column::name))
             .map(Into::into)
             .collect();
-        if plan.syntax.key.is_empty() {
+        if settings.syntax.key.is_empty() {
             keys.push(b"key".into());
         }
         Self {
             settled: None,
             sought: Sought {
-                paths: paths(plan.columns()),
+                paths: paths(settings.columns()),
                 keys,
             },
             fields: Fields::default(),
             spans: Default::default(),
-            joined: Spool::new(plan, records.longest_value()),
+            joined: Spool::new(settings, records.longest_value()),
         }
     }
 
     /// Passes the next record. A map's value is looked into only if the user named a field.
-    pub fn scan(&mut self, scanner: &mut Scanner, plan: &Plan, in_map: bool) -> Result<()> {
-        if in_map && plan.columns().next().is_none() {
+    pub fn scan(
+        &mut self,
+        scanner: &mut Scanner,
+        settings: &ReadSettings,
+        in_map: bool,
+    ) -> Result<()> {
+        if in_map && settings.columns().next().is_none() {
             return scanner.skip_value(0);
         }
         scanner.record(&self.sought, &mut self.fields)
@@ -75,7 +80,7 @@ impl Picker {
         text: &mut Spool,
         records: &mut Records<impl Sink>,
     ) -> Result<()> {
-        let (plan, whole) = (records.plan, 0..text.len());
+        let (settings, whole) = (records.settings, 0..text.len());
         let text = match text.held() {
             Some(held) => Text::Held(held),
             None => Text::Spilled(text.file()?),
@@ -83,13 +88,13 @@ impl Picker {
         let first = self.fields.first;
         let is_bare = member.is_none() && !matches!(first, b'{' | b'[');
         self.spans.iter_mut().for_each(Vec::clear);
-        if is_bare && plan.columns().next().is_none() {
+        if is_bare && settings.columns().next().is_none() {
             ensure!(
-                plan.store.is_some() || first == b'n',
+                settings.store.is_some() || first == b'n',
                 "this is a key alone; pass --store position or --store nothing"
             );
             self.spans[0].push(whole.clone());
-        } else if let Err(error) = self.find(member.is_some(), plan, &mut records.report) {
+        } else if let Err(error) = self.find(member.is_some(), settings, &mut records.report) {
             return if error.is::<Absent>() {
                 records.missing(error)
             } else {
@@ -97,7 +102,7 @@ impl Picker {
             };
         }
         let [keys, values] = &mut self.spans;
-        if member.is_some() && plan.store.is_none() && values.is_empty() {
+        if member.is_some() && settings.store.is_none() && values.is_empty() {
             values.push(whole.clone());
         }
 
@@ -131,7 +136,7 @@ impl Picker {
         let mut emit = |value: Value| records.emit_cells(place, keys, value);
         match (&values[..], text) {
             ([], Text::Held(held)) => emit(Value::Held(held)),
-            ([], Text::Spilled(file)) if plan.store == Some(Store::Record) => {
+            ([], Text::Spilled(file)) if settings.store == Some(Store::Record) => {
                 emit(Value::Streamed(&mut part(file, whole)?))
             }
             ([], Text::Spilled(_)) => emit(Value::Held(b"")),
@@ -147,12 +152,12 @@ impl Picker {
     }
 
     /// Fills `spans`. What is not named in a map is the member's own name or value.
-    fn find(&mut self, in_map: bool, plan: &Plan, report: &mut Report) -> Result<()> {
+    fn find(&mut self, in_map: bool, settings: &ReadSettings, report: &mut Report) -> Result<()> {
         let fields = &self.fields;
         let (keys, values) = match &mut self.settled {
             Some(settled) => settled,
             unsettled => {
-                let settled = settle(fields, in_map, plan, report)?;
+                let settled = settle(fields, in_map, settings, report)?;
                 self.sought.keys = settled
                     .0
                     .iter()
@@ -205,14 +210,14 @@ fn field<'f>(fields: &'f Fields, column: &Column, part: &str) -> Result<&'f Fiel
 fn settle(
     fields: &Fields,
     in_map: bool,
-    plan: &Plan,
+    settings: &ReadSettings,
     report: &mut Report,
 ) -> Result<(Vec<Column>, Vec<Column>)> {
     let names =
         || (fields.all.iter().filter(|field| field.depth == 0)).map(|field| fields.name(field));
     let named = |name: &str| {
         names()
-            .any(|known| known == name.as_bytes())
+            .any(|field| field == name.as_bytes())
             .then(|| Column::Name(name.into()))
     };
     let settle = |given: &[Column], default, part: &str| {
@@ -231,16 +236,16 @@ fn settle(
         }
         anyhow::Ok(columns)
     };
-    let keys = settle(&plan.syntax.key, 1, "key")?;
-    let values = match plan.store {
-        None => settle(&plan.value, 2, "value")?,
+    let keys = settle(&settings.syntax.key, 1, "key")?;
+    let values = match settings.store {
+        None => settle(&settings.value, 2, "value")?,
         Some(_) => Vec::new(),
     };
-    if plan.syntax.key.is_empty() && !in_map && named("key").is_none() {
+    if settings.syntax.key.is_empty() && !in_map && named("key").is_none() {
         report.doubts.extend(columns::likelier_key(names()));
     }
     if let [key] = &keys[..]
-        && plan.columns().count() < 2
+        && settings.columns().count() < 2
         && keys == values
     {
         report.doubts.push(format!(

@@ -12,23 +12,23 @@ use crate::stream::buffer::Buffer;
 use crate::stream::spool::Spool;
 use crate::text::escape::quote;
 use crate::text::words::count;
-use crate::{Column, Format, Plan, Report};
+use crate::{Column, Format, ReadSettings, Report};
 
 /// Settles the shape in `report`, or that the format is jsonl. That takes the whole of a first
 /// object, which is kept on disk meanwhile if it is large, and then given back with the rest.
 pub fn survey<'a>(
     mut buffer: Buffer<'a>,
     name: &str,
-    plan: &Plan,
+    settings: &ReadSettings,
     report: &mut Report,
 ) -> Result<Buffer<'a>> {
     let start = buffer.place();
     let mut copied = Copied {
         source: &mut buffer,
-        copy: Spool::new(plan, u64::MAX),
+        copy: Spool::new(settings, u64::MAX),
     };
     let mut ahead = Buffer::new(&mut copied).starting_at(start);
-    let outcome = settle(&mut ahead, plan, report);
+    let outcome = settle(&mut ahead, settings, report);
     let line = ahead.place().line;
     let failure = ahead.into_failure();
     outcome.map_err(|error| report.placed(error, name, line))?;
@@ -50,23 +50,23 @@ impl<R: Read> Read for Copied<R> {
     }
 }
 
-fn settle(buffer: &mut Buffer, plan: &Plan, report: &mut Report) -> Result<()> {
-    buffer.start(&plan.syntax)?;
+fn settle(buffer: &mut Buffer, settings: &ReadSettings, report: &mut Report) -> Result<()> {
+    buffer.start(&settings.syntax)?;
     buffer.next_row()?;
-    let mut scanner = Scanner::new(buffer, Spool::new(plan, 0), false);
+    let mut scanner = Scanner::new(buffer, Spool::new(settings, 0), false);
     if !scanner.eat(b'{')? {
-        if scanner.token()? != Some(b'[') && plan.syntax.format.is_none() {
+        if scanner.token()? != Some(b'[') && settings.syntax.format.is_none() {
             report.format = Format::Jsonl;
         }
         return Ok(());
     }
     let first_line = scanner.buffer.place().line;
-    let object = Outline::of(&mut scanner, plan)?;
+    let object = Outline::of(&mut scanner, settings)?;
     let on_one_line = scanner.buffer.place().line == first_line;
     if scanner.token()?.is_none() {
-        report.shape = object.shape(plan, report);
+        report.shape = object.shape(settings, report);
     }
-    if report.shape == Shape::Records && on_one_line && plan.syntax.format.is_none() {
+    if report.shape == Shape::Records && on_one_line && settings.syntax.format.is_none() {
         report.format = Format::Jsonl;
     }
     Ok(())
@@ -90,13 +90,13 @@ struct Outline {
 
 impl Outline {
     /// Passes an object whose opening brace is passed.
-    fn of(scanner: &mut Scanner, plan: &Plan) -> Result<Self> {
-        let given = plan.columns().next().map(|column| match column {
+    fn of(scanner: &mut Scanner, settings: &ReadSettings) -> Result<Self> {
+        let given = settings.columns().next().map(|column| match column {
             Column::Name(name) => name.clone(),
             Column::Number(number) => number.to_string(),
         });
         let sought = Sought {
-            paths: pick::paths(plan.columns().take(1)),
+            paths: pick::paths(settings.columns().take(1)),
             keys: Vec::new(),
         };
         let (mut outline, mut name) = (Self::default(), Vec::new());
@@ -146,23 +146,24 @@ impl Outline {
     }
 
     /// The shape of a document that is this object alone.
-    fn shape(self, plan: &Plan, report: &mut Report) -> Shape {
-        let by_name = plan.syntax.format.is_none();
-        let has_columns = plan.columns().next().is_some();
+    fn shape(self, settings: &ReadSettings, report: &mut Report) -> Shape {
+        let by_name = settings.syntax.format.is_none();
+        let has_columns = settings.columns().next().is_some();
         let is_pair = match (self.usual_names, self.members) {
             ([1, 1], 2) => true,
-            ([1, 0], 1) => plan.store.is_some(),
+            ([1, 0], 1) => settings.store.is_some(),
             _ => false,
         };
         let wraps = match (self.arrays, self.arrays_of_objects) {
             (1, 1) => true,
             (1, 0) => {
-                !self.has_given_field && (has_columns || self.members == 1 && plan.store.is_some())
+                !self.has_given_field
+                    && (has_columns || self.members == 1 && settings.store.is_some())
             }
             (_, 1) => has_columns,
             _ => false,
         };
-        let by_number = matches!(plan.syntax.key[..], [Column::Number(_), ..]) && !wraps;
+        let by_number = matches!(settings.syntax.key[..], [Column::Number(_), ..]) && !wraps;
         let is_record = self.has_given_field || by_number || is_pair && by_name;
         match self.array {
             Some(array) if wraps && !(is_record && by_name) => {

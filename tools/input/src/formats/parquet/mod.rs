@@ -18,7 +18,7 @@ use crate::records::{Records, Sink, Value};
 use crate::stream::buffer::Place;
 use crate::text::Kind;
 use crate::text::escape::quote;
-use crate::{Column, Plan, Report};
+use crate::{Column, ReadSettings, Report};
 
 /// A batch has about this many bytes, and at most this many rows.
 const BATCH_BYTES: u64 = 1 << 20;
@@ -35,7 +35,7 @@ pub fn read(
     let reader = guarded(|| SerializedFileReader::new(file))?;
     let schema = reader.metadata().file_metadata().schema_descr();
     let names = names(schema);
-    let [keys, values] = choose(schema, &names, records.plan, &mut records.report)?;
+    let [keys, values] = choose(schema, &names, records.settings, &mut records.report)?;
     let own_kind = |chosen: &[ChosenColumn]| match chosen {
         [only] => only.meaning.kind(),
         _ => Kind::Text,
@@ -95,10 +95,10 @@ fn names(schema: &SchemaDescriptor) -> Vec<Vec<u8>> {
 fn choose(
     schema: &SchemaDescriptor,
     names: &[Vec<u8>],
-    plan: &Plan,
+    settings: &ReadSettings,
     report: &mut Report,
 ) -> Result<[Vec<ChosenColumn>; 2]> {
-    let has = |name: &str| names.iter().any(|known| known == name.as_bytes());
+    let has = |name: &str| names.iter().any(|column| column == name.as_bytes());
     let choose = |given: &[Column], default, part: &str| {
         let default = [if has(part) {
             Column::Name(part.into())
@@ -129,17 +129,17 @@ fn choose(
             .map(find)
             .collect::<Result<Vec<_>>>()
     };
-    let keys = choose(&plan.syntax.key, 1, "key")?;
-    let values = match plan.store {
-        None => choose(&plan.value, 2, "value")?,
+    let keys = choose(&settings.syntax.key, 1, "key")?;
+    let values = match settings.store {
+        None => choose(&settings.value, 2, "value")?,
         Some(_) => Vec::new(),
     };
     let named = |chosen: &[ChosenColumn]| chosen.iter().map(|chosen| chosen.name.clone()).collect();
     (report.key_names, report.value_names) = (named(&keys), named(&values));
-    if plan.syntax.key.is_empty() && !has("key") {
+    if settings.syntax.key.is_empty() && !has("key") {
         report.doubts.extend(columns::likelier_key(names.iter()));
     }
-    if plan.columns().count() < 2 && report.key_names == report.value_names {
+    if settings.columns().count() < 2 && report.key_names == report.value_names {
         report.doubts.push(format!(
             "the column {} is both the key and the value; choose with --key and --value",
             quote(&keys[0].name)

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::cells::{Cells, Dialect};
 use super::header::Sample;
 use super::rows;
-use crate::Plan;
+use crate::ReadSettings;
 use crate::records::{Records, Sink};
 use crate::stream::buffer::Buffer;
 use crate::text::escape::quote;
@@ -15,7 +15,7 @@ use crate::text::escape::quote;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
 pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
-    let plan = records.plan;
+    let settings = records.settings;
     buffer.skip_line_ends()?;
     let declared = if buffer.place().line == 1 {
         declared_delimiter(buffer)
@@ -23,9 +23,9 @@ pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()>
         None
     };
     buffer.next_row()?;
-    let delimiter = match plan.syntax.delimiter.or(declared) {
+    let delimiter = match settings.syntax.delimiter.or(declared) {
         Some(delimiter) => delimiter,
-        None => detect(buffer, plan)?,
+        None => detect(buffer, settings)?,
     };
     records.report.delimiter = Some(delimiter);
     rows::read(buffer, Dialect::Quoted(delimiter), records)
@@ -61,11 +61,11 @@ fn declared_delimiter(buffer: &mut Buffer) -> Option<u8> {
 }
 
 /// Prefers the delimiter that reveals the named columns, then the one that splits most rows alike.
-fn detect(buffer: &mut Buffer, plan: &Plan) -> Result<u8> {
+fn detect(buffer: &mut Buffer, settings: &ReadSettings) -> Result<u8> {
     let mut ranked = Vec::new();
     for delimiter in DELIMITERS {
         let sample = Sample::new(buffer, Cells::new(Dialect::Quoted(delimiter)));
-        let named = sample.named_row(plan);
+        let named = sample.named_row(settings);
         let alike = sample.usual_width().map_or(0, |(_, rows)| rows);
         let splits_first = sample
             .0

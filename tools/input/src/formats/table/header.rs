@@ -12,7 +12,7 @@ use crate::stream::buffer::Buffer;
 use crate::stream::spool::MOST_HELD;
 use crate::text::escape::quote;
 use crate::text::space::trim;
-use crate::{Column, Plan};
+use crate::{Column, ReadSettings};
 
 const SAMPLE_BYTES: usize = 64 << 10;
 const SAMPLE_ROWS: usize = 100;
@@ -105,8 +105,8 @@ impl Sample {
     }
 
     /// The first row that has every column which the user gave by name.
-    pub fn named_row(&self, plan: &Plan) -> Option<usize> {
-        let wanted: Vec<_> = plan.columns().filter_map(Column::name).collect();
+    pub fn named_row(&self, settings: &ReadSettings) -> Option<usize> {
+        let wanted: Vec<_> = settings.columns().filter_map(Column::name).collect();
         let has = |row: &Row, name: &str| row.cells.iter().any(|cell| same_name(cell, name));
         let has_all = |row: &Row| !wanted.is_empty() && wanted.iter().all(|name| has(row, name));
         self.0.iter().take(MOST_TITLE_ROWS + 1).position(has_all)
@@ -114,7 +114,7 @@ impl Sample {
 
     /// How many rows stand above the header. A title fills only its first cell, or is narrower
     /// than the table and set off from it by an empty line.
-    fn title_rows(&self, plan: &Plan) -> usize {
+    fn title_rows(&self, settings: &ReadSettings) -> usize {
         let rows = &self.0;
         let width = self.usual_width().map_or(1, |(width, _)| width);
         let is_title = |at: usize| {
@@ -129,7 +129,7 @@ impl Sample {
         } else {
             0
         };
-        match self.named_row(plan) {
+        match self.named_row(settings) {
             // Below a row as full as itself, a matching name is more likely a record's text.
             Some(at)
                 if at <= by_shape
@@ -151,14 +151,14 @@ pub fn read(
     cells: &mut Cells,
     records: &mut Records<impl Sink>,
 ) -> Result<Option<Row>> {
-    let plan = records.plan;
+    let settings = records.settings;
     if buffer.next_row()? {
         records.look_at_row(buffer);
     }
     let report = &mut records.report;
-    if plan.syntax.skip.is_none() {
+    if settings.syntax.skip.is_none() {
         let sample = Sample::new(buffer, cells.fresh());
-        let titles = sample.title_rows(plan);
+        let titles = sample.title_rows(settings);
         if titles > 0 {
             let (title, header) = (&sample.0[0], &sample.0[titles]);
             buffer.skip_to_line(header.line)?;

@@ -7,7 +7,7 @@ use super::header::{Row, Sample};
 use crate::formats::columns;
 use crate::stream::buffer::Buffer;
 use crate::text::escape::quote;
-use crate::{Column, Format, Plan, Report, doubts};
+use crate::{Column, Format, ReadSettings, Report, doubts};
 
 /// The columns to read, counted from 0.
 pub struct Layout {
@@ -18,7 +18,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(plan: &Plan, header: Option<&Row>, report: &mut Report) -> Result<Self> {
+    pub fn new(settings: &ReadSettings, header: Option<&Row>, report: &mut Report) -> Result<Self> {
         let find_all = |given: &[Column], default, part| {
             let find = |column: &Column| match (column, header) {
                 (column, Some(header)) => {
@@ -35,28 +35,28 @@ impl Layout {
                 .map(find)
                 .collect::<Result<Vec<_>>>()
         };
-        let keys = find_all(&plan.syntax.key, 1, "key")?;
-        let (values, rest) = match plan.store {
+        let keys = find_all(&settings.syntax.key, 1, "key")?;
+        let (values, rest) = match settings.store {
             Some(_) => (Vec::new(), None),
-            None if report.format == Format::Fields && plan.value.is_empty() => (
+            None if report.format == Format::Fields && settings.value.is_empty() => (
                 Vec::new(),
                 keys.iter().max().map(|last| last.saturating_add(1)),
             ),
-            None => (find_all(&plan.value, 2, "value")?, None),
+            None => (find_all(&settings.value, 2, "value")?, None),
         };
         report.key = keys.iter().map(|key| Column::Number(key + 1)).collect();
         if let Some(header) = header {
             let names =
                 |columns: &[usize]| columns.iter().map(|&at| header.cells[at].clone()).collect();
             (report.key_names, report.value_names) = (names(&keys), names(&values));
-            if plan.syntax.key.is_empty() {
+            if settings.syntax.key.is_empty() {
                 report
                     .doubts
                     .extend(columns::likelier_key(header.cells.iter()));
             }
         }
 
-        if plan.value.is_empty() && values.iter().any(|value| keys.contains(value)) {
+        if settings.value.is_empty() && values.iter().any(|value| keys.contains(value)) {
             report.doubts.push(
                 "column 2 is both the key and the value; choose another with --value or --store"
                     .into(),
@@ -86,10 +86,10 @@ pub fn doubt_header(
     header: &Row,
     buffer: &mut Buffer,
     cells: &Cells,
-    plan: &Plan,
+    settings: &ReadSettings,
     report: &mut Report,
 ) {
-    if plan.syntax.header || plan.columns().any(|column| column.name().is_some()) {
+    if settings.syntax.header || settings.columns().any(|column| column.name().is_some()) {
         return;
     }
     let below = Sample::new(buffer, cells.fresh());

@@ -36,9 +36,9 @@ struct Kept {
 
 impl Kept {
     fn new(layout: Layout, records: &Records<impl Sink>) -> Self {
-        let spool = || Spool::new(records.plan, records.longest_value());
+        let spool = || Spool::new(records.settings, records.longest_value());
         Self {
-            whole_row: records.plan.store == Some(Store::Record),
+            whole_row: records.settings.store == Some(Store::Record),
             longest_key: records.longest_key(),
             keys: vec![Vec::new(); layout.keys.len()],
             cells: layout.values.iter().map(|_| spool()).collect(),
@@ -103,20 +103,20 @@ impl Kept {
 }
 
 pub fn read(buffer: &mut Buffer, dialect: Dialect, records: &mut Records<impl Sink>) -> Result<()> {
-    let (plan, mut cells) = (records.plan, Cells::new(dialect));
+    let (settings, mut cells) = (records.settings, Cells::new(dialect));
     let mut header = None;
-    if plan.has_header(records.report.format) {
+    if settings.has_header(records.report.format) {
         header = header::read(buffer, &mut cells, records)?;
         let Some(header) = &header else { return Ok(()) };
-        layout::doubt_header(header, buffer, &cells, plan, &mut records.report);
+        layout::doubt_header(header, buffer, &cells, settings, &mut records.report);
     }
-    let layout = Layout::new(plan, header.as_ref(), &mut records.report)?;
+    let layout = Layout::new(settings, header.as_ref(), &mut records.report)?;
     let needed = layout.width();
     // Empty cells at the end of a row may be written or not.
     let mut widths: Option<RangeInclusive<usize>> =
         header.map(|row| row.filled_width()..=row.cells.len());
-    let any_width = plan.syntax.ragged || dialect == Dialect::Spaced;
-    let skips = plan.syntax.missing == Some(Missing::Skip);
+    let any_width = settings.syntax.ragged || dialect == Dialect::Spaced;
+    let skips = settings.syntax.missing == Some(Missing::Skip);
 
     let mut row = Kept::new(layout, records);
     let mut total_line = None;

@@ -14,11 +14,11 @@ use crate::text::space::trim;
 use crate::{Report, Store};
 
 pub fn read(buffer: &mut Buffer, records: &mut Records<impl Sink>) -> Result<()> {
-    let plan = records.plan;
-    if plan.columns().next().is_some() {
+    let settings = records.settings;
+    if settings.columns().next().is_some() {
         return rows::read(buffer, Dialect::Tabs, records);
     }
-    if plan.syntax.header {
+    if settings.syntax.header {
         header::read(buffer, &mut Cells::new(Dialect::Tabs), records)?;
     }
     key_and_rest(buffer, records)
@@ -41,8 +41,8 @@ fn look_at_first(number: u64, line: &[u8], report: &mut Report) {
 
 /// The usual case: the value is all that follows the first tab.
 fn key_and_rest<S: Sink>(buffer: &mut Buffer, records: &mut Records<S>) -> Result<()> {
-    let store = records.plan.store;
-    let trims = records.plan.syntax.trim;
+    let store = records.settings.store;
+    let trims = records.settings.syntax.trim;
     let longest = records.longest_key();
     while let Some(line) = buffer.next_line(longest)? {
         let (place, line) = match line {
