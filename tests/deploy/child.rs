@@ -101,7 +101,7 @@ pub fn await_death(line: &Line) {
     let _ = (&line.0).read(&mut [0]);
 }
 
-/// Gives this child mounts of its own. False, with a note, where the system forbids it.
+/// Gives this child mounts of its own. Where the system forbids it, the test is [`skipped`].
 pub fn own_mounts() -> bool {
     // SAFETY: none of these calls takes a pointer.
     let (user, group) = unsafe { (libc::geteuid(), libc::getegid()) };
@@ -123,8 +123,15 @@ pub fn mount(source: &str, target: &str, kind: &str, flags: libc::c_ulong, data:
     unsafe { libc::mount(source, target, kind, flags, data.cast()) == 0 }
 }
 
-/// Says that a test cannot run here. Always false.
+/// Says that a test cannot run here, and returns false. With `CBG_TEST_STRICT=1` the test fails.
 pub fn skipped(needs: &str) -> bool {
-    let _ = writeln!(io::stderr(), "skipped: this test needs {needs}");
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or("this test");
+    assert!(
+        std::env::var_os("CBG_TEST_STRICT").is_none_or(|strict| strict != "1"),
+        "{test} needs {needs}; set CBG_TEST_STRICT=0 to skip it"
+    );
+    // Not `eprintln!`, which the harness hides when a test passes.
+    let _ = io::stderr().write_all(format!("\nSKIPPED: {test} needs {needs}\n").as_bytes());
     false
 }

@@ -27,6 +27,18 @@ fn limit_data(more: u64) {
     assert_eq!(outcome, 0);
 }
 
+/// As `ulimit -l` tells.
+fn lockable_bytes() -> libc::rlim_t {
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
+    // SAFETY: the pointer is to a live struct of that type.
+    let outcome = unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &raw mut limit) };
+    assert_eq!(outcome, 0);
+    limit.rlim_cur
+}
+
 #[test]
 fn a_file_larger_than_the_data_limit_is_read_and_written() {
     if !can_limit_data() {
@@ -59,10 +71,12 @@ fn locking_in_memory_copies_only_the_pages_with_commits() {
     put(&mut writer, 0..10, 2);
     Child::run(|| {
         let before = own_figure("status", "RssAnon:");
-        let Ok(index) = OpenOptions::new().lock_in_memory(true).open(&site.path) else {
+        let opened = OpenOptions::new().lock_in_memory(true).open(&site.path);
+        if opened.is_err() && lockable_bytes() < 8 << 20 {
             skipped("`ulimit -l` of 8 MiB");
             return;
-        };
+        }
+        let index = opened.unwrap();
         let file_kib = index.info().file_bytes() / 1024;
         assert!(own_figure("smaps_rollup", "Locked:") >= file_kib / 4);
         assert!(own_figure("status", "RssAnon:") < before + file_kib / 4);
