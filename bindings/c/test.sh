@@ -22,7 +22,7 @@ prefix=$scratch/prefix
 echo "C: lints, and the header against the code"
 cppcheck --quiet --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr \
     -I include examples speed/loop.c tests
-cargo test --quiet --locked -p cbg-c --lib
+../../.ci/cargo-test.sh --quiet --locked -p cbg-c --lib
 
 echo "C: installing"
 make --silent install PREFIX="$prefix"
