@@ -18,7 +18,7 @@ def main() -> None:
     packages = json.load(sys.stdin)["packages"]
     floors: dict[str, Version] = {}
     for package in packages:
-        if package["source"] or package["name"] in ("cbg-bench", "cbg-lab"):
+        if package["source"] or package["name"] in ("cbg-bench", "cbg-fuzz", "cbg-lab"):
             continue
         for needed in package["dependencies"]:
             if needed["source"]:
