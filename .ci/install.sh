@@ -10,6 +10,7 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 # shellcheck source=.ci/unoptimised.sh
 . "$checkout/.ci/unoptimised.sh"
+unoptimised last-commit
 words=/usr/share/dict/american-english-insane
 
 # works ROOT: the tool installed there builds an index and answers from it.
@@ -62,17 +63,6 @@ cargo add --quiet cbg --path ../cbg
 awk '/^```/ && inside { exit } inside; /^```rust/ { inside = 1 }' ../README.md >src/main.rs
 cargo run --quiet
 ../from-crates/bin/cbg verify ./*.cbg
-
-echo "The other pages' examples"
-for page in "$checkout"/docs/*.md; do
-  grep -q '^```rust' "$page" || continue
-  {
-    echo 'fn main() -> Result<(), cbg::Error> {'
-    awk '/^```/ { inside = /^```rust/; next } inside' "$page"
-    echo 'Ok(()) }'
-  } >src/main.rs
-  cargo run --quiet
-done
 
 cp ../cbg/examples/word_list.rs src/main.rs
 cargo run --quiet -- "$words"

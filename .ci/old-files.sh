@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Release 0.1.0 must read the default files that are written today, and refuse every
-# newer kind with its message to upgrade, leaving the file as it is.
+# An earlier release must read the files that are written today, of every kind that it knows.
+# It must refuse every newer kind with its message to upgrade, leaving the file as it is.
 # Usage: .ci/old-files.sh path/to/old/cbg path/to/new/cbg
 set -euo pipefail
 export LC_ALL=C
@@ -11,13 +11,14 @@ new=$(realpath "${2:?$usage}")
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+version=$("$old" --version | cut -d ' ' -f 2)
 
 fail() {
   echo "$0: $*" >&2
   exit 1
 }
 
-# noted OFFSET BYTE: the header has the field that the old release does not know.
+# noted OFFSET BYTE: the header has a field that release 0.1.0 does not know.
 noted() {
   (($(od -An -tu1 -j "$1" -N 1 index.cbg) == $2)) || fail "byte $1 of the header is not $2"
 }
@@ -49,6 +50,24 @@ refuses() {
   echo "refused: $*"
 }
 
+# agrees RECORDS OPTION...: for records that come back in another form than they went in.
+agrees() {
+  "$new" build -q "$@" -o index.cbg
+  "$old" verify -q index.cbg >/dev/null
+  cut -f 1 "$1" >keys
+  for release in old new; do
+    "${!release}" dump index.cbg >"$release.out"
+    "${!release}" get index.cbg --keys keys >>"$release.out"
+  done
+  cmp old.out new.out
+  echo "agreed: $*"
+}
+
+# since_0_2 RECORDS OPTION...: a kind of file that came with release 0.2.0.
+since_0_2() {
+  if [[ $version == 0.1.0 ]]; then refuses "$@"; else agrees "$@"; fi
+}
+
 seq 2000 | awk '{ print $1 "\t" $1 " green bottles on the wall" }' >text.tsv
 seq 300000 | awk '{ print $1 "\t" 3 * $1 }' >many.tsv
 head -n 2000 many.tsv >few.tsv
@@ -63,21 +82,26 @@ done
 reads few.tsv "${numbers[@]}" --mode read-write
 reads text.tsv --mode read-write --key-type text --value-type text
 noted 132 15
-# The old writer knows no text, so it must leave no note that all is text.
-"$old" put -q index.cbg --escape 'not\xfftext' '\xff'
-noted 132 0
+if [[ $version == 0.1.0 ]]; then
+  # That writer knows no text, so it must leave no note that all is text.
+  "$old" put -q index.cbg --escape 'not\xfftext' '\xff'
+  noted 132 0
+else
+  "$old" put -q index.cbg more text
+  noted 132 15
+fi
 "$new" verify -q index.cbg >/dev/null
 
 for expect in mixed misses; do
-  refuses few.tsv --layout direct --expect "$expect" "${numbers[@]}"
-  refuses text.tsv --layout direct --expect "$expect"
+  since_0_2 few.tsv --layout direct --expect "$expect" "${numbers[@]}"
+  since_0_2 text.tsv --layout direct --expect "$expect"
 done
-refuses text.tsv --layout direct --duplicates all
+since_0_2 text.tsv --layout direct --duplicates all
 for layout in cbg direct; do
-  refuses text.tsv --layout "$layout" --compress
+  since_0_2 text.tsv --layout "$layout" --compress
 done
 for mode in read-only read-write; do
-  refuses few.tsv --mode "$mode" --key-type i64
-  refuses few.tsv --mode "$mode" --value-type i64
-  refuses few.tsv --mode "$mode" --value-type f64
+  since_0_2 few.tsv --mode "$mode" --key-type i64
+  since_0_2 few.tsv --mode "$mode" --value-type i64
+  since_0_2 few.tsv --mode "$mode" --value-type f64
 done

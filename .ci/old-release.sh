@@ -1,40 +1,49 @@
 #!/usr/bin/env bash
-# Builds release 0.1.0, gives it today's files, and has it use one index together with this
+# Builds an earlier release, gives it today's files, and has it use one index together with this
 # checkout, as reader and as writer. Its source comes from the repository's history, or from the
 # folder that is given.
-# Usage: .ci/old-release.sh path/to/cbg [path/to/source/of/0.1.0]
+# Usage: .ci/old-release.sh VERSION path/to/cbg [path/to/source/of/VERSION]
 set -euo pipefail
-cbg=$(realpath "${1:?usage: $0 path/to/cbg [path/to/source/of/0.1.0]}")
-source=${2:+$(realpath "$2")}
+usage="usage: $0 VERSION path/to/cbg [path/to/source/of/VERSION]"
+version=${1:?$usage}
+cbg=$(realpath "${2:?$usage}")
+source=${3:+$(realpath "$3")}
 cd "$(dirname "$0")/.."
+# shellcheck source=.ci/releases.sh
+. .ci/releases.sh
+# shellcheck source=.ci/unoptimised.sh
+. .ci/unoptimised.sh
 
-release=b9c009e
+fail() {
+  echo "$0: $*" >&2
+  exit 1
+}
+
+[[ $(uname) == Linux ]] || fail "these tests run on Linux only"
+commit=${release_commits[$version]:-}
+[[ $commit ]] || fail "there is no release $version; choose from: ${!release_commits[*]}"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-if [[ $(uname) != Linux ]]; then
-  echo "$0: skipped: these tests run on Linux only" >&2
-  exit 0
-elif [[ $source ]]; then
-  tar -C "$source" --exclude ./target --exclude ./.git -c . | tar -x -C "$scratch"
-elif git cat-file -e "$release^{commit}" 2>/dev/null; then
-  git archive "$release" | tar -x -C "$scratch"
+# With -m the files are new, so cargo cannot take an earlier build for theirs.
+if [[ $source ]]; then
+  tar -C "$source" --exclude ./target --exclude ./.git -c . | tar -xm -C "$scratch"
+elif git cat-file -e "$commit^{commit}" 2>/dev/null; then
+  git archive "$commit" | tar -xm -C "$scratch"
 else
-  echo "$0: skipped: this checkout's history lacks release 0.1.0 (commit $release);" \
-    "use a full clone, or name a folder with that release's source" >&2
-  exit 0
+  fail "this checkout's history lacks release $version (commit $commit);" \
+    "use a full clone, or name a folder with that release's source"
 fi
 
 cp tests/deploy/old_release/peer.rs "$scratch/examples/"
 (
-  # shellcheck source=.ci/unoptimised.sh
-  . .ci/unoptimised.sh
+  unoptimised old-releases
   cd "$scratch"
   cargo build --quiet --locked -p cbg --example peer -p cbg-cli --bin cbg
   cp "$CARGO_TARGET_DIR"/debug/{cbg,examples/peer} .
 )
+[[ $("$scratch/cbg" --version) == "cbg $version" ]] || fail "that source is not release $version"
 
-bash .ci/old-files.sh "$scratch/cbg" "$cbg"
+.ci/old-files.sh "$scratch/cbg" "$cbg"
 
-CBG_OLD_PEER=$scratch/peer \
-  cargo test --locked --test deploy -- --ignored old_release
+CBG_OLD_PEER=$scratch/peer .ci/cargo-test.sh --locked -p cbg --test deploy -- --ignored old_release

@@ -15,3 +15,10 @@ need() {
     refresh_packages
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
+
+# Spark 4 needs Java 17 or later.
+need_java() {
+    local version
+    version=$({ java -version 2>&1 || true; } | sed -n 's/.* version "\([0-9]*\).*/\1/p')
+    ((${version:-0} >= 17)) || need default-jre-headless
+}

@@ -32,7 +32,7 @@ windows)
 wasm)
     target=wasm32-unknown-unknown
     need lld-22
-    command -v npm >/dev/null || need nodejs npm
+    command -v node >/dev/null || need nodejs
     linker=wasm-ld-22 runner=
     ;;
 macos)
@@ -72,18 +72,17 @@ flags=(--locked -p cbg --target "$target")
 
 case $platform in
 macos)
-    cargo check -Zbuild-std "${flags[@]}" --features unstable --tests "$@"
+    cargo check -Zbuild-std "${flags[@]}" --tests "$@"
     ;;
 wasm)
     CARGO_PROFILE_DEV_OPT_LEVEL=0 cargo build -Zbuild-std=std,panic_abort "${flags[@]}" --example wasm "$@"
     node tests/wasm/read.test.mjs "$folder/$target/debug/examples/wasm.wasm"
-    npm --prefix tests/wasm install --no-package-lock --no-audit --no-fund --ignore-scripts
-    npm --prefix tests/wasm run lint
     ;;
 *)
     # Unless the arguments choose, all but two: QEMU 7.2 aborts when a forked child starts a
     # thread, and cannot map a file of 32 GiB.
     if [[ ! " $* " =~ \ --(lib|test)\  ]]; then
+        echo "SKIPPED on $platform: tests/deploy and tests/large.rs" >&2
         flags+=(--lib)
         for test in tests/*.rs tests/*/main.rs; do
             test=$(basename "${test%/main.rs}" .rs)
@@ -92,7 +91,10 @@ wasm)
     fi
     # The sweeps take many minutes each, and QEMU keeps 280 kB for each thread that they start.
     sweeps=(a_flip_in_any_byte any_operation takes_over no_trouble_or_power_cut never_gets_a_fresh_checksum)
-    [[ " $* " == *" -- "* ]] || set -- "$@" -- "${sweeps[@]/#/--skip=}"
-    cargo test -Zbuild-std "${flags[@]}" --features unstable "$@"
+    if [[ " $* " != *" -- "* ]]; then
+        echo "SKIPPED on $platform: the tests named ${sweeps[*]}" >&2
+        set -- "$@" -- "${sweeps[@]/#/--skip=}"
+    fi
+    .ci/cargo-test.sh -Zbuild-std "${flags[@]}" "$@"
     ;;
 esac

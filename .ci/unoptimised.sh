@@ -1,5 +1,7 @@
 # shellcheck shell=bash
-# For builds that only have to work: they compile quickest so, and share their dependencies.
-
-CARGO_TARGET_DIR=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")/target/unoptimised
-export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0 CARGO_INCREMENTAL=0
+# unoptimised NAME: from here on, cargo builds as quickly as it can, in target/unoptimised/NAME.
+# Cargo tells two copies of one crate apart only by their files' times, so each source gets a NAME.
+unoptimised() {
+  CARGO_TARGET_DIR=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")/target/unoptimised/$1
+  export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0 CARGO_INCREMENTAL=0
+}

@@ -8,9 +8,7 @@ cd "$(dirname "$0")/../../.."
 . .ci/packages.sh
 python=$PWD/target/python-venv/bin/python
 
-# Spark 4 needs Java 17 or later.
-java=$({ java -version 2>&1 || true; } | sed -n 's/.* version "\([0-9]*\).*/\1/p')
-((${java:-0} >= 17)) || need default-jre-headless
+need_java
 
 cd bindings/python
 ./setup.sh
