@@ -51,13 +51,13 @@ const NUMBERS: [(Number, &str, &CStr, usize); 11] = [
 
 impl Number {
     pub fn from_numpy(name: &str) -> Option<Self> {
-        let known = NUMBERS.iter().find(|number| number.1 == name);
-        known.map(|number| number.0)
+        let entry = NUMBERS.iter().find(|number| number.1 == name);
+        entry.map(|number| number.0)
     }
 
     pub fn from_arrow(format: &CStr) -> Option<Self> {
-        let known = NUMBERS.iter().find(|number| number.2 == format);
-        known.map(|number| number.0)
+        let entry = NUMBERS.iter().find(|number| number.2 == format);
+        entry.map(|number| number.0)
     }
 
     pub fn numpy(self) -> &'static str {

@@ -31,7 +31,7 @@ struct Parts<T> {
 }
 
 impl<T> Parts<T> {
-    fn leak(array: &Array, child: Option<T>) -> &'static mut Self {
+    fn leak(array: &Array, child: Option<T>) -> *mut Self {
         // An empty vector's address is aligned for bytes only.
         static EMPTY: u64 = 0;
         let address = |(number, buffer): (usize, &Arc<Vec<u8>>)| match (number, buffer.len()) {
@@ -39,7 +39,7 @@ impl<T> Parts<T> {
             (_, 0) => (&raw const EMPTY).cast(),
             _ => buffer.as_ptr().cast(),
         };
-        Box::leak(Box::new(Self {
+        Box::into_raw(Box::new(Self {
             format: array.format.clone(),
             _buffers: array.buffers.clone(),
             addresses: array.buffers.iter().enumerate().map(address).collect(),
@@ -75,7 +75,11 @@ macro_rules! release {
 
 impl Array {
     /// What `__arrow_c_array__` returns.
-    pub fn capsules<'py>(
+    ///
+    /// # Safety
+    /// The buffers and the child are those that the format and the length call for: a consumer
+    /// is not told their sizes, and reads them unchecked.
+    pub unsafe fn capsules<'py>(
         &self,
         py: Python<'py>,
     ) -> PyResult<(Bound<'py, PyCapsule>, Bound<'py, PyCapsule>)> {
@@ -84,16 +88,15 @@ impl Array {
 
     fn schema(&self, name: &'static std::ffi::CStr) -> ArrowSchema {
         let parts = Parts::leak(self, self.child.as_ref().map(|child| child.schema(c"item")));
-        let format = parts.format.as_ptr();
-        let parts = ptr::from_mut(parts);
+        // SAFETY: `parts` lives until the schema is released, and only addresses are taken.
+        let (format, children) = unsafe { ((*parts).format.as_ptr(), &raw mut (*parts).child) };
         ArrowSchema {
             format,
             name: name.as_ptr(),
             metadata: ptr::null(),
             flags: NULLABLE,
             n_children: self.child.is_some().into(),
-            // SAFETY: `parts` is live, and only an address is taken.
-            children: unsafe { &raw mut (*parts).child },
+            children,
             dictionary: ptr::null_mut(),
             release: release!(ArrowSchema),
             private_data: parts.cast(),
@@ -102,8 +105,9 @@ impl Array {
 
     fn array(&self) -> ArrowArray {
         let parts = Parts::leak(self, self.child.as_ref().map(|child| child.array()));
-        let buffers = parts.addresses.as_mut_ptr();
-        let parts = ptr::from_mut(parts);
+        // SAFETY: `parts` lives until the array is released, and only addresses are taken.
+        let (buffers, children) =
+            unsafe { ((*parts).addresses.as_mut_ptr(), &raw mut (*parts).child) };
         ArrowArray {
             length: self.len as i64,
             null_count: self.nulls as i64,
@@ -111,8 +115,7 @@ impl Array {
             n_buffers: self.buffers.len() as i64,
             n_children: self.child.is_some().into(),
             buffers,
-            // SAFETY: `parts` is live, and only an address is taken.
-            children: unsafe { &raw mut (*parts).child },
+            children,
             dictionary: ptr::null_mut(),
             release: release!(ArrowArray),
             private_data: parts.cast(),

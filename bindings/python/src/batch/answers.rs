@@ -344,12 +344,16 @@ impl Answers {
 
     /// The protocol lets a producer ignore the schema that is asked for.
     #[pyo3(signature = (requested_schema=None))]
+    #[allow(unsafe_code)]
     fn __arrow_c_array__<'py>(
         &self,
         py: Python<'py>,
         requested_schema: Option<Bound<'py, PyAny>>,
     ) -> PyResult<(Bound<'py, PyCapsule>, Bound<'py, PyCapsule>)> {
         drop(requested_schema);
-        self.to_arrow()?.capsules(py)
+        let array = self.to_arrow()?;
+        // SAFETY: `data` and `offsets` hold `len` values of the codec, by which `to_arrow` chose
+        // the format, and `nulls` has a byte for each or none.
+        unsafe { array.capsules(py) }
     }
 }

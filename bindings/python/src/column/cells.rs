@@ -4,62 +4,70 @@ use std::ops::Range;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use self_cell::self_cell;
 
-use super::objects::Objects;
+use super::copied::CopiedCells;
 use crate::cell::{Cell, Number};
 
-/// Cells, with whatever keeps their memory alive.
-pub struct Chunk {
-    /// The slices in here are not really static: they last as long as `_owner`, and are lent
-    /// out only for as long as `self` is.
-    cells: Cells,
-    _owner: Box<dyn Send + Sync>,
+/// What keeps a column's memory alive, and knows how the cells lie in it.
+pub trait Owner: Send + Sync {
+    /// None if the column is malformed.
+    fn cells(&self) -> Option<Cells<'_>>;
 }
 
-pub struct Cells {
+self_cell!(
+    /// Cells, with the owner that they borrow from.
+    pub struct Chunk {
+        owner: Box<dyn Owner>,
+        #[covariant]
+        dependent: Cells,
+    }
+);
+
+pub struct Cells<'a> {
     pub len: usize,
-    pub nulls: Nulls,
-    pub layout: Layout,
+    pub nulls: Nulls<'a>,
+    pub layout: Layout<'a>,
 }
 
-pub enum Nulls {
+pub enum Nulls<'a> {
     None,
     /// Arrow's: a bit a cell from this bit on, which is 0 for a null.
-    Bitmap(&'static [u8], usize),
+    Bitmap(&'a [u8], usize),
     /// NumPy's: a byte a cell, which is not 0 for a null.
-    Mask(Items),
+    Mask(Items<'a>),
 }
 
-pub enum Layout {
+pub enum Layout<'a> {
     Null,
-    Objects(Objects),
-    Numbers(Number, Items),
-    Rows(Number, Items),
-    Fixed(Items),
+    Objects(&'a CopiedCells),
+    Numbers(Number, Items<'a>),
+    Rows(Number, Items<'a>),
+    Fixed(Items<'a>),
     /// NumPy's `S`, whose trailing zeros are no part of a cell.
-    Padded(Items),
+    Padded(Items<'a>),
     Strings {
         text: bool,
-        offsets: Offsets,
-        data: &'static [u8],
+        offsets: Offsets<'a>,
+        data: &'a [u8],
     },
     /// Arrow's views: a short cell itself, or the place of a long one in `buffers`.
     Views {
         text: bool,
-        views: Items,
-        buffers: Vec<&'static [u8]>,
+        views: Items<'a>,
+        buffers: Vec<&'a [u8]>,
     },
     /// Rows, each a range of a column of numbers.
-    Lists(Offsets, Box<Cells>),
+    Lists(Offsets<'a>, Box<Cells<'a>>),
     Dictionary {
-        indices: (Number, Items),
-        values: Box<Cells>,
+        indices: (Number, Items<'a>),
+        values: Box<Cells<'a>>,
     },
 }
 
 /// Where each cell starts and ends.
-pub enum Offsets {
-    Listed(Number, Items),
+pub enum Offsets<'a> {
+    Listed(Number, Items<'a>),
     /// Cells of one length, of which so many are skipped.
     Regular {
         length: usize,
@@ -69,14 +77,14 @@ pub enum Offsets {
 
 /// Items of one width, at one distance from each other.
 #[derive(Clone, Copy)]
-pub struct Items {
-    pub bytes: &'static [u8],
+pub struct Items<'a> {
+    pub bytes: &'a [u8],
     pub first: usize,
     pub stride: isize,
     pub width: usize,
 }
 
-impl Items {
+impl Items<'_> {
     #[inline(always)]
     fn get(&self, row: usize) -> Option<&[u8]> {
         let start = (self.first).wrapping_add_signed(self.stride.wrapping_mul(row as isize));
@@ -98,7 +106,7 @@ impl Items {
     }
 }
 
-impl Offsets {
+impl Offsets<'_> {
     #[inline(always)]
     fn range(&self, row: usize) -> Option<Range<usize>> {
         Some(match self {
@@ -114,24 +122,23 @@ impl Offsets {
 }
 
 impl Chunk {
-    /// `owner` must keep alive all that `cells` refers to.
-    pub fn new(cells: Cells, owner: impl Send + Sync + 'static) -> Self {
-        let _owner = Box::new(owner);
-        Self { cells, _owner }
+    pub fn of(owner: impl Owner + 'static) -> PyResult<Self> {
+        Self::try_new(Box::new(owner), |owner| owner.cells().ok_or_else(malformed))
     }
 
     pub fn len(&self) -> usize {
-        self.cells.len
+        self.borrow_dependent().len
     }
 
     #[inline(always)]
     pub fn cell(&self, row: usize) -> PyResult<Cell<'_>> {
-        self.cells.get(row).ok_or_else(malformed)
+        self.borrow_dependent().get(row).ok_or_else(malformed)
     }
 
     /// The bytes of `rows`, if they are all `number`s, side by side and with no nulls.
     pub fn plain(&self, number: Number, rows: Range<usize>) -> Option<&[u8]> {
-        match (&self.cells.layout, &self.cells.nulls) {
+        let cells = self.borrow_dependent();
+        match (&cells.layout, &cells.nulls) {
             (Layout::Numbers(own, items), Nulls::None) if *own == number => items.adjacent(rows),
             _ => None,
         }
@@ -143,7 +150,7 @@ pub fn malformed() -> PyErr {
     PyValueError::new_err("the column is malformed, or has a null inside a row; mend it first")
 }
 
-impl Cells {
+impl Cells<'_> {
     #[inline(always)]
     fn is_null(&self, row: usize) -> Option<bool> {
         Some(match &self.nulls {

@@ -1,6 +1,7 @@
 //! Columns of keys or values, from any source, as pieces that can be read without the GIL.
 
 pub mod cells;
+mod copied;
 mod numpy;
 mod objects;
 
