@@ -55,10 +55,12 @@ fn main() -> Result<()> {
             builder.write(&file)?;
 
             let index = &Index::open(&file)?;
+            // SAFETY: `make speed` builds both libraries from `loop.c`.
+            let linked = |library| unsafe { in_c(&folder.join(library), &file) };
             let mut passes: Vec<Pass> = vec![
                 Box::new(|queries| in_rust(index, queries.each())),
-                in_c(&folder.join("loop-static.so"), &file)?,
-                in_c(&folder.join("loop-shared.so"), &file)?,
+                linked("loop-static.so")?,
+                linked("loop-shared.so")?,
             ];
             if *key_type == Type::U64 {
                 passes.push(Box::new(|queries| {
@@ -107,7 +109,9 @@ fn in_rust(index: &Index, keys: impl Iterator<Item: cbg::ToBytes>) -> u64 {
     sum
 }
 
-fn in_c(library: &Path, file: &Path) -> Result<Pass<'static>> {
+/// # Safety
+/// `library` was built from `loop.c`.
+unsafe fn in_c(library: &Path, file: &Path) -> Result<Pass<'static>> {
     type Open = unsafe extern "C" fn(*const c_char) -> *const c_void;
     type Sum = unsafe extern "C" fn(*const c_void, *const u8, *const usize, usize) -> u64;
     let path = CString::new(file.as_os_str().as_encoded_bytes())?;
