@@ -8,17 +8,18 @@ mod peers;
 mod report;
 mod suites;
 mod tool;
+mod wording;
 
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 
-use options::{Options, Suite, word};
-use report::{Machine, chart, docs, json, markdown};
+use options::{Options, Suite};
+use report::{Machine, chart, docs, json, markdown, save};
+use wording::word;
 
 fn main() -> ExitCode {
     match run(&Options::parse()) {
@@ -81,8 +82,4 @@ fn run(options: &Options) -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn save(path: &Path, text: &str) -> Result<()> {
-    std::fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
 }

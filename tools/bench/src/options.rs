@@ -184,12 +184,6 @@ fn chosen<T: ValueEnum + PartialEq>(list: &[T]) -> Vec<T> {
     T::value_variants().iter().filter(wanted).cloned().collect()
 }
 
-/// The word for a value on the command line.
-pub fn word(value: &impl ValueEnum) -> String {
-    let value = value.to_possible_value().expect("no variant is skipped");
-    value.get_name().to_owned()
-}
-
 fn count(text: &str) -> Result<usize, String> {
     let lower = text.to_ascii_lowercase();
     let (digits, unit) = match (lower.strip_suffix('k'), lower.strip_suffix('m')) {

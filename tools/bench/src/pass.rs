@@ -43,6 +43,8 @@ pub enum Pass {
     Whole,
 }
 
+pub type Opened<K> = Box<dyn Contestant<K>>;
+
 /// A `Store` behind a pointer. The dispatch is per pass; the loops are compiled for each store.
 pub trait Contestant<K: Key + ?Sized> {
     fn can(&self, pass: Pass) -> bool;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use hashbrown::HashSet;
 
 use super::{Dataset, List, Records, Strings, Values};
-use crate::report::amount;
+use crate::wording::amount;
 
 /// Records from this number on are never stored.
 pub const FIRST_ABSENT: u64 = 1 << 39;

@@ -1,6 +1,7 @@
 //! Keys to ask for, with the answers to expect.
 
-use super::{Dataset, Key, List, number};
+use super::key::{Key, List};
+use super::records::{Dataset, number};
 
 /// The digest of no answer.
 pub const ABSENT: u64 = u64::MAX;

@@ -5,10 +5,9 @@ use std::hash::BuildHasher;
 use anyhow::Result;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::Opened;
 use super::heap::Layout;
 use crate::data::{ABSENT, Key, Records};
-use crate::pass::{Lookup, Store};
+use crate::pass::{Lookup, Opened, Store};
 
 struct Table<L: Layout> {
     hasher: DefaultHashBuilder,

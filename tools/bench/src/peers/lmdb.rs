@@ -8,7 +8,7 @@ use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, IntegerComparator};
 use heed::{PutFlags, RoTxn, WithTls};
 
-use super::Cache;
+use super::cache::Cache;
 use crate::data::{ABSENT, Key, Records};
 use crate::pass::{Lookup, Store};
 

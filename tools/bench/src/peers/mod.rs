@@ -1,5 +1,6 @@
 //! The contestants, a file each, set up as their own documentation advises.
 
+mod cache;
 pub mod cbg;
 mod fst;
 mod hashbrown;
@@ -22,7 +23,9 @@ use clap::ValueEnum;
 
 use crate::data::{Key, Records, Values};
 use crate::os;
-use crate::pass::Contestant;
+use crate::pass::Opened;
+use crate::wording::word;
+pub use cache::Cache;
 use heap::{Arena, Pairs};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -45,15 +48,6 @@ pub enum Peer {
     Redb,
     Fst,
 }
-
-/// Where a file's pages are when it is opened.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Cache {
-    Warm,
-    Cold,
-}
-
-pub type Opened<K> = Box<dyn Contestant<K>>;
 
 impl Peer {
     /// cbg in each layout, with no other option.
@@ -148,7 +142,7 @@ impl<'a, K: Key + ?Sized> Workshop<'a, K> {
     fn try_build(&mut self, peer: Peer) -> Result<Built<K>> {
         // The limit reads cbg's own file: the same size, in the same pages of the cache.
         let owner = if peer == Peer::Limit { Peer::Cbg } else { peer };
-        let path = self.folder.join(crate::options::word(&owner));
+        let path = self.folder.join(word(&owner));
         let (records, sorting) = match peer {
             Peer::Lmdb | Peer::Redb | Peer::Fst => {
                 let (sorted, time) = self.sorted.get_or_insert_with(|| {

@@ -7,10 +7,9 @@ use anyhow::Result;
 use prefetch_index::prefetch_index;
 use ptr_hash::{FastPtrHash, PtrHashParams};
 
-use super::Opened;
 use super::heap::Layout;
 use crate::data::{ABSENT, Key, Records, digest};
-use crate::pass::{Lookup, Store};
+use crate::pass::{Lookup, Opened, Store};
 
 const AHEAD: usize = 32;
 

@@ -10,7 +10,7 @@ use redb::{
     TableDefinition,
 };
 
-use super::Cache;
+use super::cache::Cache;
 use crate::data::{ABSENT, Key, Records, number};
 use crate::pass::{Lookup, Store};
 

@@ -1,8 +1,8 @@
 //! The lookup suite as SVG: a row of bar charts for each workload.
 
+use super::columns::{BATCH_HIT, BYTES, HIT, MISS};
 use super::{Column, Figure, Table, significant};
 use crate::peers::Peer;
-use crate::suites::columns::{BATCH_HIT, BYTES, HIT, MISS};
 
 const PANELS: [Column; 4] = [BYTES, HIT, MISS, BATCH_HIT];
 const NAMES_WIDTH: usize = 144;

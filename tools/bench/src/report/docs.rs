@@ -8,8 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::{Machine, Report, chart, markdown};
-use crate::save;
+use super::{Machine, Report, chart, markdown, save};
 
 const HARDWARE: &str = "hardware";
 const CHARTED: &str = "20 million `u64` records";

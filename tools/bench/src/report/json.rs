@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Derived, Machine, Report, Table};
-use crate::options::word;
+use crate::wording::word;
 
 pub fn render(machine: &Machine, reports: &[Report]) -> String {
     let suite = |report: &Report| {

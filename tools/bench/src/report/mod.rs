@@ -1,12 +1,15 @@
 //! What a suite measured, and the forms in which it is shown.
 
 pub mod chart;
+pub mod columns;
 pub mod docs;
+mod file;
 pub mod json;
 mod machine;
 pub mod markdown;
 mod table;
 
+pub use file::save;
 pub use machine::Machine;
 pub use table::{Column, Figure, Table};
 
@@ -48,16 +51,6 @@ impl Report {
     pub fn keep(&mut self, table: Table) {
         self.tables
             .extend(Some(table).filter(|table| !table.rows().is_empty()));
-    }
-}
-
-/// A count as prose would give it.
-pub fn amount(count: usize) -> String {
-    match count {
-        ..1000 => count.to_string(),
-        _ if count.is_multiple_of(1_000_000) => format!("{} million", count / 1_000_000),
-        1000..1_000_000 => format!("{},{:03}", count / 1000, count % 1000),
-        _ => format!("{:.1} million", count as f64 / 1e6),
     }
 }
 

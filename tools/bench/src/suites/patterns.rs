@@ -6,14 +6,16 @@ use std::path::Path;
 use anyhow::Result;
 use cbg::BuildOptions;
 
-use super::columns::{BUILD, BYTES, HIT};
+use super::disk::scratch;
+use super::inputs::Inputs;
 use super::warm::{self, Entrant};
-use super::{Inputs, scratch};
 use crate::data::{QuerySet, generate};
 use crate::options::Options;
 use crate::pass::turns;
 use crate::peers::{Peer, Workshop};
-use crate::report::{Report, Table, amount};
+use crate::report::columns::{BUILD, BYTES, HIT};
+use crate::report::{Report, Table};
+use crate::wording::amount;
 
 /// A row, and its key for each number.
 type Pattern = (&'static str, fn(u64) -> u64);

@@ -8,13 +8,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use cbg::{BuildOptions, Index, Mode, Reader, Type, Writer};
 
-use super::{Inputs, scratch};
+use super::disk::scratch;
+use super::inputs::Inputs;
 use crate::data::generate::{self, integer_record};
 use crate::options::Options;
 use crate::os;
 use crate::pass::turns;
 use crate::peers::{Peer, Workshop, lmdb};
-use crate::report::{Column, Report, Table, amount};
+use crate::report::{Column, Report, Table};
+use crate::wording::{amount, word};
 
 const READ: Column = Column::compared("Begin a read and get, nothing changed", "ns");
 const PUT_BYTES: Column = Column::plain("Written", "kB");
@@ -50,7 +52,7 @@ pub fn run(options: &Options, _: &Inputs, disk: &Path, report: &mut Report) -> R
     let run = Run {
         options,
         folder,
-        built: &folder.join(crate::options::word(&Peer::Cbg)),
+        built: &folder.join(word(&Peer::Cbg)),
         size: size as u64,
     };
     let megabytes = fs::metadata(run.built)?.len() / 1_000_000;
@@ -107,7 +109,7 @@ impl Run<'_> {
     /// Each get has a `read()`, or a read transaction, of its own.
     fn short_reads(&self, table: &mut Table) -> Result<()> {
         eprintln!("reading");
-        let path = self.folder.join(crate::options::word(&Peer::Lmdb));
+        let path = self.folder.join(word(&Peer::Lmdb));
         let mut env = None;
         if self.options.has_peer(Peer::Lmdb) {
             os::reload(&path, self.options.pages)?;

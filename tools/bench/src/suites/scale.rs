@@ -7,11 +7,13 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::columns::{BUILD, BYTES};
-use super::{Inputs, NO_DISK, scratch};
+use super::disk::{NO_DISK, scratch};
+use super::inputs::Inputs;
 use crate::data::generate::{self, FIRST_ABSENT, Urls};
 use crate::options::Options;
-use crate::report::{Column, Report, Table, amount};
+use crate::report::columns::{BUILD, BYTES};
+use crate::report::{Column, Report, Table};
+use crate::wording::amount;
 use crate::{os, tool};
 
 const KEYS: Column = Column::plain("Keys", "millions");

@@ -5,11 +5,13 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use cbg::{BuildOptions, Index};
 
-use super::{Inputs, scratch};
+use super::disk::scratch;
+use super::inputs::Inputs;
 use crate::data::{Dataset, Key, List, Records, Values, generate, whole_digest};
 use crate::options::Options;
 use crate::peers::{self, Peer, Workshop};
-use crate::report::{Column, Report, Table, amount};
+use crate::report::{Column, Report, Table};
+use crate::wording::amount;
 
 const POSITIONS: Column = Column::plain("Words to positions", "");
 const SHORT_TEXT: Column = Column::plain("Words to short text", "");

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::columns::{BATCH_HIT, BATCH_MISS, CHAIN, HIT, MISS, THREADS};
 use crate::data::{Key, QuerySet};
 use crate::options::{Options, Way};
 use crate::os::{self, Pages};
-use crate::pass::{Pass, turns};
-use crate::peers::{Built, Cache, Opened, Peer};
+use crate::pass::{Opened, Pass, turns};
+use crate::peers::{Built, Cache, Peer};
+use crate::report::columns::{BATCH_HIT, BATCH_MISS, CHAIN, HIT, MISS, THREADS};
 use crate::report::{Column, Table};
 
 /// A slow contestant gets as many of the queries as take this long.

@@ -9,7 +9,7 @@ use cbg::Index;
 use zstd::bulk::{Compressor, Decompressor};
 use zstd::zstd_safe::CParameter;
 
-use super::{DECODE, OURS, RATIO, SCATTERED, ZSTD};
+use super::labels::{DECODE, OURS, RATIO, SCATTERED, ZSTD};
 use crate::data::{List, Records, Strings};
 use crate::report::Table;
 

@@ -1,6 +1,7 @@
 //! Compressed values, beside a plain file, RocksDB and zstd. The benchmark's README gives the method.
 
 mod decoding;
+mod labels;
 mod texts;
 
 use std::path::Path;
@@ -9,27 +10,19 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use cbg::{BuildOptions, Index, Layout, PAGE_SIZE, Section};
 
-use super::columns::{BUILD, BYTES, HIT};
-use super::{Inputs, NO_DISK, scratch};
+use super::disk::{NO_DISK, scratch};
+use super::inputs::Inputs;
 use crate::data::{ABSENT, Dataset, List, QuerySet, Records, Strings, Values};
 use crate::options::Options;
 use crate::os;
 use crate::pass::{Contestant, Lookup, Pass, Store, turns};
 use crate::peers::{self, rocksdb};
-use crate::report::{Column, Figure, Report, Table, amount};
+use crate::report::columns::{BUILD, BYTES, HIT};
+use crate::report::{Figure, Report, Table};
+use crate::wording::amount;
+use labels::{COLD_PAGES, DECODE, DICTIONARY, RATIO, SCATTERED};
+use labels::{DIRECT, OURS, PLAIN, ROCKSDB, ZSTD};
 use texts::Text;
-
-const OURS: &str = "cbg, compressed";
-const DIRECT: &str = "cbg, compressed, direct";
-const PLAIN: &str = "cbg, plain";
-const ROCKSDB: &str = "RocksDB";
-const ZSTD: &str = "zstd with a dictionary";
-
-const RATIO: Column = Column::plain("Ratio", "");
-const DECODE: Column = Column::plain("Decoding", "GB/s");
-const SCATTERED: Column = Column::plain("In random order", "GB/s");
-const DICTIONARY: Column = Column::plain("Dictionary pages", "");
-const COLD_PAGES: Column = Column::plain("Pages to open and get", "");
 
 /// Hits in a timed pass.
 const QUERIES: usize = 10_000;

@@ -15,8 +15,8 @@ use anyhow::{Context, Result};
 use crate::data::{Key, Queries, QuerySet};
 use crate::options::Options;
 use crate::os::{self, PAGE};
-use crate::pass::{Pass, turns};
-use crate::peers::{Built, Cache, Opened};
+use crate::pass::{Opened, Pass, turns};
+use crate::peers::{Built, Cache};
 use crate::report::{Column, Table};
 
 /// An amount of memory, and what is measured with it.

@@ -11,8 +11,8 @@ use super::cold::{Cost, open_cold};
 use crate::data::{Key, Queries};
 use crate::options::Options;
 use crate::os::{self, PAGE};
-use crate::pass::Pass;
-use crate::peers::{Built, Opened, Peer};
+use crate::pass::{Opened, Pass};
+use crate::peers::{Built, Peer};
 use crate::report::{Column, Table};
 
 const LOOP: Column = Column::plain("Hit in a loop", "µs");

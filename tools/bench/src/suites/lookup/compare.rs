@@ -2,10 +2,19 @@
 
 use clap::ValueEnum;
 
-use super::{Tables, race};
+use super::race;
 use crate::peers::Peer;
+use crate::report::columns::{BATCH_HIT, BYTES, HIT, MISS};
 use crate::report::{Column, Report, Table};
-use crate::suites::columns::{BATCH_HIT, BYTES, HIT, MISS};
+
+/// What one workload measured.
+pub struct Tables {
+    pub warm: Table,
+    pub variants: Table,
+    pub race: Table,
+    pub cold: Table,
+    pub cold_batch: Table,
+}
 
 /// Each of ours over the peers that come closest.
 pub fn derive(tables: &Tables, report: &mut Report) {

@@ -12,22 +12,15 @@ use anyhow::{Context, Result};
 use cbg::BuildOptions;
 use clap::ValueEnum;
 
-use super::columns::{BUILD, BYTES};
+use super::disk::{NO_DISK, scratch};
+use super::inputs::Inputs;
 use super::warm::{self, Entrant};
-use super::{Inputs, NO_DISK, scratch};
 use crate::data::{Dataset, Key, QuerySet, Records, generate};
 use crate::options::{Options, Way, Workload};
 use crate::peers::{Built, Peer, Workshop};
+use crate::report::columns::{BUILD, BYTES};
 use crate::report::{Report, Table};
-
-/// What one workload measured.
-struct Tables {
-    warm: Table,
-    variants: Table,
-    race: Table,
-    cold: Table,
-    cold_batch: Table,
-}
+use compare::Tables;
 
 pub fn run(options: &Options, inputs: &Inputs, disk: &Path, report: &mut Report) -> Result<()> {
     let queries = warm::query_count(options);
@@ -114,7 +107,14 @@ impl Run<'_> {
             )
         {
             eprintln!("{title}: commands");
-            race::measure(self, &records, &queries, &mut tables.race)?;
+            race::measure(
+                options,
+                &self.inputs.tool,
+                self.folder,
+                &records,
+                &queries,
+                &mut tables.race,
+            )?;
         }
         let mut built = self.build_all(&records, &mut tables.warm, report)?;
         let keys = records.len();
@@ -129,7 +129,7 @@ impl Run<'_> {
         }
         if options.has_way(Way::Variants) {
             eprintln!("{title}: other ways to ask");
-            variants::measure(self, &built, &queries, &mut tables.variants)?;
+            variants::measure(options, self.folder, &built, &queries, &mut tables.variants)?;
         }
         // Files as small as these are in memory after a few thousand lookups.
         if options.has_way(Way::Cold) && !matches!(self.workload, Workload::Small | Workload::Words)

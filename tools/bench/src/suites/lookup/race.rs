@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 
-use super::Run;
 use crate::data::{Key, QuerySet, Records};
+use crate::options::Options;
 use crate::pass::{Contestant, Pass, turns};
 use crate::peers::{self, Peer};
 use crate::report::{Column, Table};
@@ -28,45 +28,49 @@ pub fn row(peer: Peer) -> &'static str {
     }
 }
 
-fn command(run: &Run, peer: Peer, input: &Path, output: &Path) -> Command {
+fn command(
+    options: &Options,
+    cbg_program: &Path,
+    peer: Peer,
+    input: &Path,
+    output: &Path,
+) -> Command {
     if peer == Peer::Tinycdb {
         let mut cdb = Command::new("cdb");
         cdb.arg("-c").arg(output).arg(input);
         return cdb;
     }
-    let mut cbg = Command::new(&run.inputs.tool);
+    let mut cbg = Command::new(cbg_program);
     cbg.args(["build", "--format", "cdbmake", "--threads", "2"]);
     cbg.arg(input).arg("-o").arg(output);
     if peer == Peer::Direct {
         cbg.arg("--layout=direct");
         return cbg;
     }
-    cbg.args(run.options.load.map(|load| format!("--load={load}")));
-    cbg.args(
-        run.options
-            .window
-            .map(|window| format!("--window={window}")),
-    );
+    cbg.args(options.load.map(|load| format!("--load={load}")));
+    cbg.args(options.window.map(|window| format!("--window={window}")));
     cbg
 }
 
 pub fn measure<K: Key + ?Sized>(
-    run: &Run,
+    options: &Options,
+    cbg_program: &Path,
+    folder: &Path,
     records: &Records<K>,
     queries: &QuerySet<K>,
     table: &mut Table,
 ) -> Result<()> {
-    let (input, output) = (run.folder.join("input"), run.folder.join("output"));
+    let (input, output) = (folder.join("input"), folder.join("output"));
     write_cdbmake(records, &input)?;
     let mut racers = [Peer::LAYOUTS, &[Peer::Tinycdb]].concat();
-    racers.retain(|&peer| run.options.has_peer(peer));
+    racers.retain(|&peer| options.has_peer(peer));
     let rounds = match records.len() {
-        ..1_000_000 => run.options.rounds(),
-        _ => run.options.slow_rounds(),
+        ..1_000_000 => options.rounds(),
+        _ => options.slow_rounds(),
     };
     for round in 0..rounds {
         for peer in turns(racers.len(), round).map(|turn| racers[turn]) {
-            let time = tool::run(&mut command(run, peer, &input, &output))?.time;
+            let time = tool::run(&mut command(options, cbg_program, peer, &input, &output))?.time;
             let ended = Instant::now();
             os::sync(&output)?;
             table.add_time(row(peer), COMMAND, time, records.len());

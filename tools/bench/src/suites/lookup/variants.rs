@@ -1,16 +1,18 @@
 //! What it costs to ask in the ways that the tool and the bindings do.
 
+use std::path::Path;
+
 use anyhow::Result;
 use cbg::{Index, OpenOptions};
 
-use super::Run;
 use crate::data::{Key, QuerySet};
+use crate::options::Options;
 use crate::os;
-use crate::pass::{Contestant, Pass};
+use crate::pass::{Contestant, Opened, Pass};
 use crate::peers::cbg::BySlice;
-use crate::peers::{Built, Opened, Peer};
+use crate::peers::{Built, Peer};
+use crate::report::columns::HIT;
 use crate::report::{Column, Table};
-use crate::suites::columns::HIT;
 use crate::suites::warm::{self, Entrant};
 
 const CHECKED: Column = Column::plain("With `check_pages`", "");
@@ -20,13 +22,14 @@ const PLAIN: &str = "plain";
 
 /// A hit's time in each way, over that of a plain one in the same round.
 pub fn measure<K: Key + ?Sized>(
-    run: &Run,
+    options: &Options,
+    folder: &Path,
     built: &[Built<K>],
     queries: &QuerySet<K>,
     table: &mut Table,
 ) -> Result<()> {
     for Built { peer, path, .. } in built.iter().filter(|it| Peer::LAYOUTS.contains(&it.peer)) {
-        os::reload(path, run.options.pages)?;
+        os::reload(path, options.pages)?;
         let checked = || -> Result<Index> {
             let index = OpenOptions::new().check_pages(true).open(path)?;
             // A page's CRC is worked out once, and that is not what is timed.
@@ -48,8 +51,8 @@ pub fn measure<K: Key + ?Sized>(
         };
         let entrants: Vec<_> = ways.into_iter().map(entrant).collect();
         let mut times = Table::new("");
-        warm::prepare(run.options, run.folder, &entrants, queries)?;
-        for round in 0..run.options.rounds() {
+        warm::prepare(options, folder, &entrants, queries)?;
+        for round in 0..options.rounds() {
             warm::round(round, &[HIT], &entrants, queries, &mut times)?;
         }
         for way in [CHECKED, BY_SLICE, BOTH] {

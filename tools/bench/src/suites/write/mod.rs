@@ -9,16 +9,18 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use cbg::{Index, Mode, Writer};
 
-use super::columns::HIT;
+use super::disk::scratch;
+use super::inputs::Inputs;
 use super::warm::{self, Entrant};
-use super::{Inputs, scratch};
 use crate::data::generate::{self, integer_record};
 use crate::data::{Queries, QuerySet, whole_digest};
 use crate::options::{Options, Way};
 use crate::os;
 use crate::pass::{Pass, turns};
 use crate::peers::{self, Peer, Workshop};
-use crate::report::{Column, Figure, Report, Table, amount};
+use crate::report::columns::HIT;
+use crate::report::{Column, Figure, Report, Table};
+use crate::wording::{amount, word};
 use stores::Durable;
 
 const ONE: Column = Column::compared("Commit of one key", "ms");
@@ -94,7 +96,7 @@ pub fn run(options: &Options, _: &Inputs, disk: &Path, report: &mut Report) -> R
 
 impl Run<'_> {
     fn path(&self, folder: &Path, turn: usize) -> PathBuf {
-        folder.join(crate::options::word(&self.peers[turn]))
+        folder.join(word(&self.peers[turn]))
     }
 
     fn open_all(&self, folder: &Path) -> Result<Vec<Box<dyn Durable>>> {

@@ -6,8 +6,8 @@ use anyhow::Result;
 use cbg::{BuildOptions, Reader, Type, Writer};
 use heed::{Env, EnvFlags};
 
-use crate::pass::{Lookup, Store};
-use crate::peers::{self, Cache, Opened, Peer, lmdb};
+use crate::pass::{Lookup, Opened, Store};
+use crate::peers::{self, Cache, Peer, lmdb};
 
 pub trait Durable {
     fn commit(&mut self, records: &[(u64, u64)]) -> Result<()>;

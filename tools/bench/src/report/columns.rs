@@ -1,6 +1,6 @@
 //! The measures that several suites and the chart share.
 
-use crate::report::Column;
+use super::Column;
 
 pub const BYTES: Column = Column::compared("Bytes per key", "");
 pub const BUILD: Column = Column::compared("Build", "ns");
