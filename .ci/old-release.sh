@@ -46,4 +46,11 @@ cp tests/deploy/old_release/peer.rs "$scratch/examples/"
 
 .ci/old-files.sh "$scratch/cbg" "$cbg"
 
-CBG_OLD_PEER=$scratch/peer .ci/cargo-test.sh --locked -p cbg --test deploy -- --ignored old_release
+# Only the writer of 0.1.0 relies on the lock file alone, so it has tests of its own.
+if [[ $version == 0.1.0 ]]; then
+  of_other_releases=(old_and_new_writers_exclude)
+else
+  of_other_releases=(an_old_writer_is_refused came_in_without_the_lock_file)
+fi
+CBG_OLD_PEER=$scratch/peer .ci/cargo-test.sh --locked -p cbg --test deploy -- --ignored old_release \
+  "${of_other_releases[@]/#/--skip=}"

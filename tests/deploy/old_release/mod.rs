@@ -1,4 +1,4 @@
-//! A process of release 0.1.0 on the same file stays correct, or is refused.
+//! A process of an earlier release on the same file stays correct, or is refused.
 //! `.ci/old-release.sh` builds it from `peer.rs`, and runs these tests.
 
 use std::fs;
@@ -57,7 +57,7 @@ impl Drop for Old {
 }
 
 #[test]
-#[ignore = "needs a build of release 0.1.0"]
+#[ignore = "needs a build of an earlier release"]
 fn an_old_reader_follows_a_new_writer_and_keeps_its_bytes() {
     let site = Site::with_index(2_000_000);
     let (mut old, _follower) = (Old::start(&site), Reader::open(&site.path).unwrap());
@@ -78,7 +78,7 @@ fn an_old_reader_follows_a_new_writer_and_keeps_its_bytes() {
 }
 
 #[test]
-#[ignore = "needs a build of release 0.1.0"]
+#[ignore = "needs a build of an earlier release"]
 fn a_new_reader_follows_an_old_writer_and_keeps_its_bytes() {
     let site = Site::with_index(LARGE);
     let (mut old, reader) = (Old::start(&site), Reader::open(&site.path).unwrap());
@@ -153,7 +153,26 @@ fn a_commit_of_an_old_writer_that_came_in_without_the_lock_file_is_kept() {
 }
 
 #[test]
-#[ignore = "needs a build of release 0.1.0"]
+#[ignore = "needs a build of release 0.2.0 or later"]
+fn old_and_new_writers_exclude_each_other_even_without_the_lock_file() {
+    let site = Site::with_index(LARGE);
+    let (mut old, mut writer) = (Old::start(&site), site.writer());
+    put(&mut writer, 0..1, 2);
+    fs::remove_file(site.side("lock")).unwrap();
+    old.expect("open", "another writer");
+    writer.close().unwrap();
+    old.run(&["open", "put 1 3"]);
+    fs::remove_file(site.side("lock")).unwrap();
+    assert_eq!(
+        impatient().open(&site.path).unwrap_err().kind(),
+        &ErrorKind::Busy
+    );
+    old.run(&["close"]);
+    assert_eq!([site.value(0), site.value(1)], [Some(2), Some(3)]);
+}
+
+#[test]
+#[ignore = "needs a build of an earlier release"]
 fn the_journal_of_a_killed_old_writer_is_carried_on_beside_a_reader() {
     let site = Site::with_index(LARGE);
     let (inode, index) = (site.inode(), Index::open(&site.path).unwrap());

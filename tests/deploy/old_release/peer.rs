@@ -1,5 +1,5 @@
-//! A program that `.ci/old-release.sh` builds against release 0.1.0. It takes an index's
-//! path, and answers each line of its input with one of output.
+//! A program that `.ci/old-release.sh` builds against an earlier release. It takes an
+//! index's path, and answers each line of its input with one of output.
 
 use std::error::Error;
 use std::time::Duration;
