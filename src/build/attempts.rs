@@ -12,7 +12,7 @@ use crate::build::compress::Compressor;
 use crate::build::intake::census::{Census, Sample};
 use crate::build::intake::run::{Run, Splitter};
 use crate::build::options::BuildOptions;
-use crate::build::plan::{Plan, Setback};
+use crate::build::plan::{Blueprint, Setback};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::header::Header;
 use crate::info::Info;
@@ -49,10 +49,10 @@ impl Attempt {
         census: &Census,
         compressor: Option<&Compressor>,
         annotation: &[u8],
-    ) -> Result<Plan> {
+    ) -> Result<Blueprint> {
         let encoded = compressor.map(|compressor| compressor.census(census));
         let census = encoded.as_ref().unwrap_or(census);
-        let mut plan = Plan::choose(options, census, self.seed, self.packed_bytes)?;
+        let mut plan = Blueprint::choose(options, census, self.seed, self.packed_bytes)?;
         plan.header.annotation = annotation.to_vec();
         plan.header.compression = compressor.map(Compressor::fields);
         Ok(plan)
@@ -65,7 +65,7 @@ impl Attempt {
     }
 
     /// The attempt to make after a setback, if there is hope.
-    pub(super) fn after(self, setback: Setback, plan: &Plan, census: &Census) -> Result<Self> {
+    pub(super) fn after(self, setback: Setback, plan: &Blueprint, census: &Census) -> Result<Self> {
         match setback {
             Setback::Failed(error) => Err(error),
             Setback::Widen(packed_bytes) => Ok(Self {
@@ -142,7 +142,7 @@ impl Builder {
 
     pub(super) fn workers<'a>(
         &'a self,
-        plan: &'a Plan,
+        plan: &'a Blueprint,
         compressor: Option<&'a Compressor>,
         runs: &'a [Arc<Run>],
         share: Share,
@@ -177,7 +177,7 @@ impl Builder {
     }
 }
 
-fn unplaceable(plan: &Plan) -> Error {
+fn unplaceable(plan: &Blueprint) -> Error {
     let message = format!(
         "load {} cannot be reached: the keys do not place with window {} under {SEEDS} seeds; \
          choose a lower load, a wider window or another seed",
@@ -219,7 +219,7 @@ mod tests {
         let mut census = builder.census;
         (census.records, census.bytes) = (KEYS, 16 * KEYS);
         (0..2000).for_each(|n| census.sample.add(u64::MAX / KEYS * n, 26));
-        let plan = Plan::choose(&builder.options, &census, 0, 0).unwrap();
+        let plan = Blueprint::choose(&builder.options, &census, 0, 0).unwrap();
         assert_eq!(plan.header.segments, 1 << 21);
         assert!(plan.working_bytes < 8 << 20, "{plan:?}");
     }
@@ -235,7 +235,7 @@ mod tests {
                 .unwrap();
         }
         assert_eq!(
-            Plan::choose(&builder.options, &builder.census, 0, 0)
+            Blueprint::choose(&builder.options, &builder.census, 0, 0)
                 .unwrap()
                 .header
                 .bin_bytes,

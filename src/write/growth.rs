@@ -29,20 +29,20 @@ pub(super) struct Request {
 }
 
 /// The size of a rebuilt file.
-pub(super) struct Plan {
+pub(super) struct Rebuild {
     load: f64,
     reserved: u64,
     spare_bytes: u64,
 }
 
 /// Takes the request into the header, and decides whether the commit rebuilds.
-pub(super) fn plan(table: &mut Table, request: Request) -> Option<Plan> {
+pub(super) fn plan(table: &mut Table, request: Request) -> Option<Rebuild> {
     let kept = table.committed.reserved.min(table.capacity());
     let reserved = request.reserve.max(if request.compact { 0 } else { kept });
     table.bins.header.reserved = reserved;
     let (header, keys) = (&table.bins.header, table.len());
     let live = header.record_bytes - header.dead_bytes + table.stash.bytes();
-    let grown = Plan {
+    let grown = Rebuild {
         load: match keys <= reserved && !table.crowded {
             true => HIGHEST_READ_WRITE_LOAD,
             false => GROWN_LOAD,
@@ -57,7 +57,7 @@ pub(super) fn plan(table: &mut Table, request: Request) -> Option<Plan> {
         || header.sections().file_bytes() as f64 > SLACK * grown.bytes(header, keys, live);
 
     if request.compact {
-        Some(Plan {
+        Some(Rebuild {
             load: COMPACT_LOAD,
             spare_bytes: 0,
             ..grown
@@ -69,7 +69,7 @@ pub(super) fn plan(table: &mut Table, request: Request) -> Option<Plan> {
     } else if header.dead_bytes > live / 8 {
         // Dead records used the room up, so the same room will do again.
         let room = header.record_pages * PAGE_SIZE as u64;
-        Some(Plan {
+        Some(Rebuild {
             load: grown.load.max(keys as f64 / header.bins() as f64),
             spare_bytes: grown.spare_bytes.min(room.saturating_sub(live)),
             ..grown
@@ -79,7 +79,7 @@ pub(super) fn plan(table: &mut Table, request: Request) -> Option<Plan> {
     }
 }
 
-impl Plan {
+impl Rebuild {
     /// About how large this makes a file like `header`'s, erring on the large side.
     fn bytes(&self, header: &Header, keys: u64, live_bytes: u64) -> f64 {
         let bins = (keys as f64 / self.load).max(self.reserved as f64 / HIGHEST_READ_WRITE_LOAD);
@@ -99,7 +99,7 @@ impl Plan {
 
 /// Replaces the file with one of the transaction's records. The table must be
 /// sealed, and is used up.
-pub(super) fn rebuild(store: &mut Store, plan: &Plan, options: &WriteOptions) -> Result<Mapped> {
+pub(super) fn rebuild(store: &mut Store, plan: &Rebuild, options: &WriteOptions) -> Result<Mapped> {
     let (folder, table) = (&store.folder, &mut store.table);
     let given = options.rebuilds.clone();
     // The seed is drawn afresh: keys that crowded under the old one will not again.

@@ -6,7 +6,7 @@ use super::pages::{PageWriter, Target};
 use super::waiting::{Lane, Take};
 use crate::build::compress::Compressor;
 use crate::build::intake::spool::{Scratch, Spool};
-use crate::build::plan::Plan;
+use crate::build::plan::Blueprint;
 use crate::build::segment::{Built, Counts};
 use crate::error::Result;
 use crate::format::PAGE_SIZE;
@@ -49,7 +49,7 @@ pub(crate) struct Output<'a> {
 
 impl<'a> Output<'a> {
     pub(crate) fn new(
-        plan: &Plan,
+        plan: &Blueprint,
         target: &'a mut dyn Target,
         scratch: &Arc<Scratch>,
         spool_limit: usize,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::build::intake::run::Value;
 use crate::build::intake::spool::{Scratch, Spool};
-use crate::build::plan::Plan;
+use crate::build::plan::Blueprint;
 use crate::build::segment::Built;
 use crate::error::Result;
 
@@ -32,7 +32,7 @@ pub(crate) struct Waiting {
 }
 
 impl Waiting {
-    pub(crate) fn new(plan: &Plan, scratch: &Arc<Scratch>, spool_limit: usize) -> Self {
+    pub(crate) fn new(plan: &Blueprint, scratch: &Arc<Scratch>, spool_limit: usize) -> Self {
         Self {
             has_records: plan.has_records,
             lanes: Lane::ALL.map(|_| Spool::new(scratch, spool_limit)),

@@ -6,7 +6,7 @@ use crate::build::budget::{Budget, SplitBudget};
 use crate::build::compress::Compressor;
 use crate::build::intake::run::{Run, Splitter};
 use crate::build::intake::spool::{Scratch, Spool};
-use crate::build::plan::Plan;
+use crate::build::plan::Blueprint;
 use crate::build::plan::Setback;
 use crate::build::progress::{Phase, Reporter};
 use crate::build::segment::{Built, SegmentBuilder};
@@ -111,7 +111,7 @@ impl Drop for StopOnPanic<'_, '_> {
 
 /// One attempt at placing and writing every segment of a share.
 pub(crate) struct Workers<'a> {
-    pub(crate) plan: &'a Plan,
+    pub(crate) plan: &'a Blueprint,
     pub(crate) compressor: Option<&'a Compressor>,
     /// A power of two of them, in the order of the hash.
     pub(crate) runs: &'a [Arc<Run>],

@@ -17,7 +17,7 @@ use crate::build::assemble::waiting::Take;
 use crate::build::builder::{SYNC_PAUSE, Summary};
 use crate::build::intake::census::Sample;
 use crate::build::intake::spool::{PIECE, Scratch};
-use crate::build::plan::{Plan as Table, Setback};
+use crate::build::plan::{Blueprint, Setback};
 use crate::build::progress::Phase;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::header::Header;
@@ -104,7 +104,7 @@ impl Plan {
         }))
     }
 
-    fn read_receipts(&self, files: Vec<PathBuf>, table: &Table) -> Result<Parts> {
+    fn read_receipts(&self, files: Vec<PathBuf>, table: &Blueprint) -> Result<Parts> {
         let (plan, id, count) = (&*self.0, self.0.id(), self.parts());
         if files.len() != count as usize {
             let given = files.len();
@@ -155,7 +155,12 @@ impl Plan {
     }
 
     /// Returns the header, and the bytes written to temporary files.
-    fn copy(&self, parts: &Parts, table: &Table, target: &mut dyn Target) -> Result<(Header, u64)> {
+    fn copy(
+        &self,
+        parts: &Parts,
+        table: &Blueprint,
+        target: &mut dyn Target,
+    ) -> Result<(Header, u64)> {
         let (options, total) = (&self.0.survey.options, Some(self.0.census.records));
         let scratch = Scratch::new(options.temp_dir.clone());
         let mut output = Output::new(table, target, &scratch, SPOOL_BYTES)?;

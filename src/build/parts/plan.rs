@@ -9,7 +9,7 @@ use crate::build::attempts::{Attempt, SEEDS};
 use crate::build::compress::{Compressor, Sampler};
 use crate::build::intake::census::{Census, Sample};
 use crate::build::options::BuildOptions;
-use crate::build::plan::Plan as Table;
+use crate::build::plan::Blueprint;
 use crate::bytes::ToBytes;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::packed;
@@ -160,7 +160,7 @@ impl Agreed {
             .then(|| self.trained.get_or_init(train).as_ref())?
     }
 
-    pub(super) fn table(&self) -> Result<Table> {
+    pub(super) fn table(&self) -> Result<Blueprint> {
         let survey = &self.survey;
         let (compressor, annotation) = (self.compressor(), &survey.annotation);
         let table = (self.attempt).plan(&survey.options, &self.census, compressor, annotation)?;

@@ -39,7 +39,7 @@ impl From<Error> for Setback {
 
 /// Everything that the segments of one file must agree on.
 #[derive(Debug)]
-pub(crate) struct Plan {
+pub(crate) struct Blueprint {
     /// Complete but for the counts that the segments will add.
     pub(crate) header: Header,
     pub(crate) duplicates: Duplicates,
@@ -55,7 +55,7 @@ pub(crate) struct Plan {
     pub(crate) working_bytes: u64,
 }
 
-impl Plan {
+impl Blueprint {
     /// `packed_bytes` is the least width for packed bins.
     pub(crate) fn choose(
         options: &BuildOptions,

@@ -11,7 +11,7 @@ use crate::build::intake::rope::Rope;
 use crate::build::intake::run::{Record, Run, Value};
 use crate::build::intake::spool::Spool;
 use crate::build::options::Duplicates;
-use crate::build::plan::Plan;
+use crate::build::plan::Blueprint;
 use crate::build::plan::Setback;
 use crate::error::{Error, ErrorKind, Result, quote};
 use crate::format::compression::ValueBytes;
@@ -61,7 +61,7 @@ pub(crate) struct Clash {
 impl Gatherer {
     pub(crate) fn gather(
         &mut self,
-        plan: &Plan,
+        plan: &Blueprint,
         compressor: Option<&Compressor>,
         runs: &[Arc<Run>],
         long_values: &Spool,
@@ -123,7 +123,7 @@ impl Gatherer {
     #[inline(always)]
     fn add(
         &mut self,
-        plan: &Plan,
+        plan: &Blueprint,
         record: Record<'_>,
         (hash, home): (u64, usize),
         long_values: &Spool,
@@ -166,7 +166,7 @@ impl Gatherer {
     #[inline(never)]
     fn repeat(
         &mut self,
-        plan: &Plan,
+        plan: &Blueprint,
         index: usize,
         record: Record<'_>,
         long_values: &Spool,

@@ -16,7 +16,7 @@ use self::records::Records;
 use crate::build::compress::Compressor;
 use crate::build::intake::run::Run;
 use crate::build::intake::spool::Spool;
-use crate::build::plan::{Plan, Setback};
+use crate::build::plan::{Blueprint, Setback};
 use crate::kind::Table;
 
 /// Builds one segment after another, in the same buffers.
@@ -31,7 +31,7 @@ pub(crate) struct SegmentBuilder {
 impl SegmentBuilder {
     pub(crate) fn build(
         &mut self,
-        plan: &Plan,
+        plan: &Blueprint,
         compressor: Option<&Compressor>,
         number: u64,
         runs: &[Arc<Run>],

@@ -3,13 +3,13 @@
 use super::gather::{Gatherer, push_listed};
 use crate::build::intake::rope::Rope;
 use crate::build::intake::spool::Spool;
-use crate::build::plan::Plan;
+use crate::build::plan::Blueprint;
 use crate::format::record::varint_len;
 
 /// Each is named by the place of its hash among the segment's.
 #[derive(Clone, Copy)]
 pub(super) struct Records<'a> {
-    pub(super) plan: &'a Plan,
+    pub(super) plan: &'a Blueprint,
     pub(super) gatherer: &'a Gatherer,
     pub(super) long_values: &'a Spool,
 }
