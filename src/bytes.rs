@@ -25,6 +25,14 @@ mod sealed {
         const TYPE: Type;
         #[doc(hidden)]
         fn decode(bytes: &'a [u8]) -> Option<Self>;
+        /// Whether it refers to the bytes that it was read from.
+        #[doc(hidden)]
+        const BORROWS: bool = true;
+        /// Reads it from bytes that it outlives. Nothing if it [borrows](Self::BORROWS).
+        #[doc(hidden)]
+        fn decode_copy(_: &[u8]) -> Option<Self> {
+            None
+        }
     }
 }
 pub(crate) use sealed::{Decode, Encode};
@@ -59,16 +67,28 @@ pub(crate) fn decode<'a, T: FromBytes<'a>>(value: &'a [u8]) -> Result<T> {
     T::decode(value).ok_or_else(|| not_a(T::NAME, value))
 }
 
+/// As [`decode`], for a `T` that does not borrow.
+pub(crate) fn decode_copy<'a, T: FromBytes<'a>>(value: &[u8]) -> Result<T> {
+    T::decode_copy(value).ok_or_else(|| not_a(T::NAME, value))
+}
+
 /// Reads a value of an index whose values have `value_type` as a `T`.
 #[inline(always)]
 pub(crate) fn decode_as<'a, T: FromBytes<'a>>(value_type: Type, value: &'a [u8]) -> Result<T> {
+    check_value_type::<T>(value_type)?;
+    decode(value)
+}
+
+/// Refuses to read the values of an index as another type than it records.
+#[inline(always)]
+pub(crate) fn check_value_type<'a, T: FromBytes<'a>>(value_type: Type) -> Result<()> {
     let suits = const {
         suited_to(T::TYPE) | ((T::TYPE as u8 == Type::U64 as u8) as u8) << Type::U32 as u8
     };
     if suits & 1 << value_type as u8 == 0 {
         return Err(value_type.clash("value", "read as", T::TYPE));
     }
-    decode(value)
+    Ok(())
 }
 
 /// A bit for each type that goes with this one.
@@ -88,19 +108,6 @@ fn not_a(name: &str, value: &[u8]) -> Error {
         quote(value)
     );
     Error::new(ErrorKind::WrongType, message)
-}
-
-/// The key as a little-endian number, if its type always has eight bytes.
-#[inline(always)]
-pub(crate) fn word_of<K: ToBytes>(key: &K) -> Option<u64> {
-    if K::WIDTH != Some(8) {
-        return None;
-    }
-    key.encode()
-        .as_ref()
-        .try_into()
-        .ok()
-        .map(u64::from_le_bytes)
 }
 
 /// A key of another type would never be found, and nobody would be told.
@@ -195,43 +202,29 @@ encode! {
     [T: Encode + ToOwned + ?Sized] std::borrow::Cow<'_, T>: T::TYPE, T::WIDTH, |inner| T::encode(inner);
 }
 
-impl Decode<'_> for u32 {
-    const NAME: &'static str = "a u32";
-    const TYPE: Type = Type::U32;
-    #[inline]
-    fn decode(bytes: &[u8]) -> Option<Self> {
-        bytes.try_into().ok().map(u32::from_le_bytes)
-    }
-}
-
-impl Decode<'_> for u64 {
-    const NAME: &'static str = "a u64";
-    const TYPE: Type = Type::U64;
-    #[inline]
-    fn decode(bytes: &[u8]) -> Option<Self> {
-        match bytes.try_into() {
-            Ok(bytes) => Some(u64::from_le_bytes(bytes)),
-            Err(_) => u32::decode(bytes).map(u64::from),
+macro_rules! decode_numbers {
+    ($($type:ty: $name:literal, $kind:expr, |$bytes:ident| $otherwise:expr;)*) => {$(
+        impl Decode<'_> for $type {
+            const NAME: &'static str = $name;
+            const TYPE: Type = $kind;
+            const BORROWS: bool = false;
+            #[inline]
+            fn decode(bytes: &[u8]) -> Option<Self> {
+                Self::decode_copy(bytes)
+            }
+            #[inline]
+            fn decode_copy($bytes: &[u8]) -> Option<Self> {
+                $bytes.try_into().map_or_else(|_| $otherwise, |bytes| Some(Self::from_le_bytes(bytes)))
+            }
         }
-    }
+    )*};
 }
 
-impl Decode<'_> for i64 {
-    const NAME: &'static str = "an i64";
-    const TYPE: Type = Type::I64;
-    #[inline]
-    fn decode(bytes: &[u8]) -> Option<Self> {
-        bytes.try_into().ok().map(i64::from_le_bytes)
-    }
-}
-
-impl Decode<'_> for f64 {
-    const NAME: &'static str = "an f64";
-    const TYPE: Type = Type::F64;
-    #[inline]
-    fn decode(bytes: &[u8]) -> Option<Self> {
-        bytes.try_into().ok().map(f64::from_le_bytes)
-    }
+decode_numbers! {
+    u32: "a u32", Type::U32, |bytes| None;
+    u64: "a u64", Type::U64, |bytes| u32::decode(bytes).map(u64::from);
+    i64: "an i64", Type::I64, |bytes| None;
+    f64: "an f64", Type::F64, |bytes| None;
 }
 
 impl<'a> Decode<'a> for &'a str {

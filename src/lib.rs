@@ -9,7 +9,8 @@
 //! builder.write("fruit.cbg")?;
 //!
 //! let index = cbg::Index::open("fruit.cbg")?;
-//! assert_eq!(index.get("apple")?, Some(&b"red"[..]));
+//! let value = index.find("apple")?.expect("it was inserted");
+//! assert_eq!(value.to_vec()?, b"red");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -18,22 +19,23 @@
 //!
 //! ```
 //! let mut builder = cbg::Builder::new();
-//! for prime in [2_u32, 3, 5, 7] {
-//!     builder.insert(prime, ())?;
-//! }
+//! builder.extend([2_u32, 3, 5, 7].map(|prime| (prime, ())))?;
 //! let primes = cbg::Index::from_bytes(builder.into_vec()?)?;
 //! assert!(primes.contains(5_u32)?);
-//! assert_eq!(primes.get_many(0..10_u32).filter(|answer| matches!(answer, Ok(Some(_)))).count(), 4);
 //! # Ok::<(), cbg::Error>(())
 //! ```
+//!
+//! `docs/rust.md` in the repository is a guide by examples.
 //!
 //! | To | Use |
 //! |---|---|
 //! | Build an index of any size, or merge indexes | [`Builder`], [`BuildOptions`] |
 //! | Build one on many machines | [`parts`] |
-//! | Look keys up, iterate, verify, inspect | [`Index`], [`OpenOptions`] |
+//! | Look keys up in any kind of file | [`Index::find`], [`Index::find_many`] |
+//! | Look numbers up | [`Index::typed`] |
+//! | Iterate, verify, inspect | [`Index`], [`OpenOptions`] |
 //! | Have the fastest lookups, and one page read for a short record | [`Layout::Direct`] |
-//! | Compress the values, and read them | [`BuildOptions::compress`], [`Index::find`] |
+//! | Compress the values | [`BuildOptions::compress`] |
 //! | Change an index in place, in transactions | [`Writer`], [`WriteOptions`] |
 //! | Read an index that is being changed or rebuilt | [`Reader`] |
 //!
@@ -101,6 +103,7 @@ pub use read::lookup::batch::GetMany;
 pub use read::options::{Access, OpenOptions, Preload};
 pub use read::scan::iter::Iter;
 pub use read::scan::values::Values;
+pub use read::typed::Typed;
 pub use read::value::Value;
 pub use write::options::WriteOptions;
 pub use write::transaction::Transaction;

@@ -1,4 +1,4 @@
-//! Internals for the project's own tools: the lab, the fuzz targets and the C library.
+//! Internals for the project's own tools: the lab, the fuzz targets and the crash tests.
 //!
 //! **Outside the compatibility promise.** Anything here may change or vanish
 //! in any release.
@@ -10,28 +10,7 @@ pub use crate::table::place::Placement;
 
 use crate::format::header::Header;
 use crate::format::journal::{self, Replay};
-use crate::{Builder, Index, Result, Summary, WriteOptions};
-
-/// What [`Index::get`] gives, if a few instructions settle that. They call nothing and cannot panic.
-#[inline(always)]
-pub fn get_at_once(index: &Index, key: [u8; 8]) -> Option<Option<&[u8]>> {
-    index.finder().get_at_once(u64::from_le_bytes(key))
-}
-
-/// The length of the keys for which [`Index::get`] has a short way: 8, or one that no key has.
-pub fn word_len(index: &Index) -> usize {
-    index.finder().word_len
-}
-
-/// [`Index::get`], without the code of the short ways.
-///
-/// # Errors
-///
-/// As for that.
-#[inline(always)]
-pub fn get_generally<'a>(index: &'a Index, key: &[u8]) -> Result<Option<&'a [u8]>> {
-    index.finder().get_bytes::<&[u8], true>(key)
-}
+use crate::{Builder, Result, Summary, WriteOptions};
 
 /// Has a writer make every change to the disk through `disk`.
 pub fn with_disk(mut options: WriteOptions, disk: std::sync::Arc<dyn Disk>) -> WriteOptions {

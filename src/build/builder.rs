@@ -162,6 +162,18 @@ impl Builder {
         )
     }
 
+    /// Adds each key and value of an iterator.
+    ///
+    /// # Errors
+    ///
+    /// As [`insert`](Self::insert). It stops at the first record that fails, and keeps those before.
+    pub fn extend<K: ToBytes, V: ToBytes>(
+        &mut self,
+        records: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<()> {
+        (records.into_iter()).try_for_each(|(key, value)| self.insert(key, value))
+    }
+
     #[inline(always)]
     pub(crate) fn insert_bytes(
         &mut self,

@@ -24,7 +24,7 @@ pub enum Duplicates {
     First,
     /// The last value stays.
     Last,
-    /// Every value stays, in order, for [`Index::get_all`](crate::Index::get_all).
+    /// Every value stays, in order, for [`Index::find_all`](crate::Index::find_all).
     All,
 }
 

@@ -64,10 +64,14 @@ impl Metadata {
     /// and the shift that brings the bin's first bit to the bottom.
     #[inline(always)]
     pub(crate) fn position(self, bin: u64) -> (usize, u32) {
-        let bit = bin.wrapping_mul(self.bits().into());
-        // A damaged directory may give any bin, which must not wrap round on a 32-bit processor.
-        let byte = usize::try_from(bit / 8).unwrap_or(usize::MAX);
-        (byte, (bit % 8) as u32)
+        let (byte, shift) = match self {
+            Self::Absent => (0, 0),
+            Self::Direction => (bin / 8, bin % 8),
+            Self::Luck => (bin / 4, bin % 4 * 2),
+            Self::Labelled => (bin, 0),
+            Self::Tagged => (bin * 2, 0),
+        };
+        (byte as usize, shift as u32)
     }
 
     /// The bit that is set when the bucket is reversed.

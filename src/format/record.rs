@@ -69,14 +69,22 @@ pub(crate) fn push_appended_prefix(out: &mut Vec<u8>, key_len: usize, value_len:
     push_varint(out, value_len);
 }
 
+/// Where the key starts, where the value starts and where it ends, in the
+/// appended record whose lengths are at the front of `bytes`.
+#[inline(always)]
+pub(crate) fn appended_lengths(bytes: &[u8]) -> Option<[usize; 3]> {
+    let (key_len, rest) = read_varint(bytes)?;
+    let (value_len, rest) = read_varint(rest)?;
+    let key = bytes.len() - rest.len();
+    let value = key.checked_add(key_len.try_into().ok()?)?;
+    Some([key, value, value.checked_add(value_len.try_into().ok()?)?])
+}
+
 /// The key, the value and the whole length of the appended record at the front of `bytes`.
 #[inline(always)]
 pub(crate) fn split_appended(bytes: &[u8]) -> Option<(&[u8], &[u8], usize)> {
-    let (key_len, rest) = read_varint(bytes)?;
-    let (value_len, rest) = read_varint(rest)?;
-    let (key, rest) = rest.split_at_checked(usize::try_from(key_len).ok()?)?;
-    let (value, rest) = rest.split_at_checked(usize::try_from(value_len).ok()?)?;
-    Some((key, value, bytes.len() - rest.len()))
+    let [key, value, end] = appended_lengths(bytes)?;
+    Some((bytes.get(key..value)?, bytes.get(value..end)?, end))
 }
 
 #[inline]

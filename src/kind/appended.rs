@@ -3,15 +3,15 @@
 
 use std::ops::Range;
 
-use super::buckets::{Bucket, Plan};
+use super::buckets::{Bucket, CbgTable};
 use super::indirect::{self, Indirect, index, offset_at};
 use super::shape::Shape;
-use super::source::{Cursor, Entry, Read, Source, Watch};
-use crate::error::Result;
-use crate::format::bins::{self, Spot};
+use super::source::{Read, Source};
+use super::stored::{Cursor, Entry};
+use crate::format::PAGE_SIZE;
 use crate::format::choices::Mode;
 use crate::format::directory::Entries;
-use crate::format::record::{MAX_APPENDED_PREFIX, split_appended};
+use crate::format::record::{MAX_APPENDED_PREFIX, appended_lengths};
 
 /// A bin is a fingerprint and a seven-byte offset.
 pub(crate) const BYTES: u32 = 8;
@@ -53,30 +53,32 @@ pub(crate) fn rebase(pages: &mut [u8], start: u64) {
 pub(crate) struct Appended;
 
 impl Indirect for Appended {
-    const EXTRA_BINS: u32 = 0;
+    const TAIL: usize = 0;
 
     #[inline(always)]
-    fn span(source: &Source<'_>, _: Plan, _: &Bucket, _: Spot, at: usize) -> Option<Range<u64>> {
-        offset_at(source.bins, at).map(|offset| offset..offset + GUESSED_LEN)
+    fn span(_: &CbgTable, _: &Bucket, bins: &[u8]) -> Option<Range<u64>> {
+        offset_at(bins, 0).map(|offset| offset..offset + GUESSED_LEN)
     }
 
     #[inline(always)]
-    fn record<'a>(
-        source: &Source<'a>,
-        _: Plan,
-        watch: &mut impl Watch,
+    fn record<'a, S: Source<'a>>(
+        _: &CbgTable,
+        source: S,
         at: usize,
         span: Range<u64>,
-    ) -> Result<(&'a [u8], &'a [u8])> {
+    ) -> Result<(&'a [u8], &'a [u8]), S::Fault> {
         let start = index(span.start);
-        watch.read(source, Read::Lengths, start, 1)?;
-        let split = source.records.get(start..).and_then(split_appended);
-        // The lengths may run onto the next page, so they too are watched before they are believed.
-        let len = split.map_or(MAX_APPENDED_PREFIX, |(_, _, len)| len);
-        watch.read(source, Read::Record, start, len)?;
-        split
-            .map(|(key, stored, _)| (key, stored))
-            .ok_or_else(|| source.bad_record(at))
+        let read = |what, len| source.read(what, start, len);
+        // The next page is not read unless the lengths run onto it.
+        let rest_of_page = read(Read::Lengths, PAGE_SIZE - start % PAGE_SIZE)?;
+        let lengths = match rest_of_page.and_then(appended_lengths) {
+            None => read(Read::Lengths, MAX_APPENDED_PREFIX)?.and_then(appended_lengths),
+            lengths => lengths,
+        };
+        let [key, value, end] = lengths.ok_or_else(|| source.bad_record(at))?;
+        let record = read(Read::Record, end)?;
+        let split = record.and_then(|record| Some((record.get(key..value)?, record.get(value..)?)));
+        split.ok_or_else(|| source.bad_record(at))
     }
 }
 
@@ -87,13 +89,12 @@ pub(crate) fn offsets(page: &[u8]) -> impl Iterator<Item = Option<u64>> {
 
 /// Lists the cursor's bin.
 #[inline]
-pub(super) fn next<'a>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    cursor: &mut Cursor,
-) -> Result<Option<Entry<'a>>> {
-    let at = bins::position(cursor.step(), BYTES);
-    let offset = offset_at(source.bins, at).unwrap_or_default();
-    indirect::entry::<Appended>(source, plan, watch, at, offset..offset)
+pub(super) fn next<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    cursor: &mut Cursor<'a>,
+) -> Result<Option<Entry<'a>>, S::Fault> {
+    let (spot, bins) = cursor.step(BYTES);
+    let offset = offset_at(bins, 0).unwrap_or_default();
+    indirect::entry::<Appended, S>(table, source, (spot, bins[0]), offset..offset)
 }

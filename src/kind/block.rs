@@ -9,16 +9,17 @@ use std::ops::RangeInclusive;
 use byteorder::{ByteOrder, LE};
 
 use super::indirect::index;
-use super::pilots::DirectPlan;
+use super::pilots::DirectTable;
+use super::segments;
 use super::shape::Shape;
-use super::source::{Cursor, Entry, Read, Source, Watch};
-use crate::error::Result;
-use crate::format::bins::{self, Spot};
+use super::source::{Read, Source};
+use super::stored::{Cursor, Entry};
+use crate::format::bins;
 use crate::format::directory::Entries;
-use crate::format::sections::pages_for;
+use crate::format::sections::{Section, pages_for};
 use crate::format::{PAGE_SIZE, array_at, slice_at};
 use crate::table::geometry::segment_of;
-use crate::table::probe::{equal_bytes, prefetch};
+use crate::table::probe::{equal_bytes, prefetch, prefetch_early};
 
 /// The sizes that a block may have, if they are powers of two.
 pub(crate) const BYTES: RangeInclusive<u32> = 256..=PAGE_SIZE as u32;
@@ -127,9 +128,9 @@ fn far_fingerprint(hash: u64) -> u32 {
 /// A block that is being read.
 #[derive(Clone, Copy)]
 pub(crate) struct Block<'a> {
-    /// Runs on past the block, so that a load may be wider than its fingerprints.
-    onwards: &'a [u8],
     bytes: &'a [u8],
+    /// Where it starts in the bins.
+    at: usize,
     count: usize,
 }
 
@@ -141,44 +142,47 @@ enum Held<'a> {
 
 impl<'a> Block<'a> {
     #[inline(always)]
-    pub(crate) fn open(
-        source: &Source<'a>,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
-        bin: Spot,
-    ) -> Result<Self> {
-        let onwards = source.bin_onwards(plan, watch, bin)?;
+    pub(crate) fn open<S: Source<'a>>(
+        table: &DirectTable,
+        source: S,
+        at: usize,
+    ) -> Result<Self, S::Fault> {
+        Self::new(source, table.bin(source, at)?, at)
+    }
+
+    #[inline(always)]
+    fn new<S: Source<'a>>(source: S, bytes: &'a [u8], at: usize) -> Result<Self, S::Fault> {
         // Most of the bounds lie on the second line.
-        prefetch(onwards, 64);
-        let bytes = &onwards[..plan.bin_bytes as usize];
+        prefetch(bytes, 64);
         let count = usize::from(LE::read_u16(bytes));
         if FIXED_BYTES + OVERHEAD * count > bytes.len() {
-            return Err(source.damaged_at(bytes, "a block counts more records than it can hold"));
+            let problem = "a block counts more records than it can hold";
+            return Err(source.damaged(Section::Bins, at, problem));
         }
-        Ok(Self {
-            onwards,
-            bytes,
-            count,
-        })
+        Ok(Self { bytes, at, count })
     }
 
     /// Asks for the lines on which a key's record probably lies, so that they
     /// arrive with the table that says for certain. Records are in the order of their fingerprints.
     #[inline(always)]
-    pub(super) fn prefetch_record(source: &Source<'_>, plan: &DirectPlan, bin: Spot, hash: u64) {
-        let guess = usize::from(fingerprint(hash)) * plan.bin_bytes as usize / 256;
-        let first =
-            (bins::position(bin, plan.bin_bytes) + guess).wrapping_sub(GUESSED_LINES / 2 * 64 - 32);
+    pub(crate) fn prefetch_record(
+        table: &DirectTable,
+        source: impl Source<'a>,
+        at: usize,
+        hash: u64,
+    ) {
+        let guess = usize::from(fingerprint(hash)) * table.bin_bytes as usize / 256;
+        let first = (at + guess).wrapping_sub(GUESSED_LINES / 2 * 64 - 32);
         for line in 0..GUESSED_LINES {
-            prefetch(source.bins, first.wrapping_add(64 * line));
+            source.prefetch(Section::Bins, first.wrapping_add(64 * line));
         }
     }
 
     /// A bit for each record with the key's fingerprint, among [`PROBED`] from the `first`.
     #[inline(always)]
     fn matches(&self, first: usize, hash: u64) -> u32 {
-        // Other sections follow the last block.
-        let Some(fingerprints) = array_at::<PROBED>(self.onwards, 2 + first) else {
+        // The fingerprints take a third of a block at most, so the load stays within it.
+        let Some(fingerprints) = array_at::<PROBED>(self.bytes, 2 + first) else {
             return 0;
         };
         let halves = fingerprints.as_chunks().0;
@@ -202,57 +206,59 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// The bytes in the block that a search will most likely read next.
+    /// Asks for what a search for this hash will most likely read next.
     #[inline(always)]
-    pub(crate) fn likely_record(&self, hash: u64) -> Option<&'a [u8]> {
-        let matches = Some(self.matches(0, hash)).filter(|&matches| matches != 0)?;
-        match self.held(matches.trailing_zeros() as usize)? {
-            Held::Near(record) => Some(record),
-            Held::Far(place) => Some(place),
+    pub(crate) fn announce_record(&self, source: impl Source<'a>, hash: u64) {
+        let matches = Some(self.matches(0, hash)).filter(|&matches| matches != 0);
+        if let Some(held) = matches.and_then(|bits| self.held(bits.trailing_zeros() as usize)) {
+            let bytes = match held {
+                Held::Near(record) => record,
+                Held::Far(place) => place,
+            };
+            prefetch_early(bytes, 0);
+            prefetch_early(bytes, bytes.len().clamp(1, 65) - 1);
+        }
+        if source.outline().header.record_pages > 0 {
+            self.announce_far(source, hash);
         }
     }
 
-    /// Where in the records the key's far record most likely lies, and its length.
-    pub(crate) fn likely_far(
-        &self,
-        source: &Source<'_>,
-        watch: &mut impl Watch,
-        hash: u64,
-    ) -> Option<(usize, usize)> {
+    fn announce_far(&self, source: impl Source<'a>, hash: u64) {
         let place = (0..self.count)
             .filter(|&record| self.bytes[2 + record] == fingerprint(hash))
             .find_map(|record| match self.held(record)? {
                 Held::Far(place) if LE::read_u32(place) == far_fingerprint(hash) => Some(place),
                 _ => None,
-            })?;
-        let (offset, len) = span(records_start(source, watch, hash).ok()?, place);
-        Some((index(offset), index(len)))
+            });
+        if let Some(place) = place
+            && let Ok(start) = records_start(source, hash)
+        {
+            let (offset, len) = span(start, place);
+            source.announce(Read::Record, index(offset), index(len));
+        }
     }
 
     /// What is stored with the key, if the key is here.
     #[inline(always)]
-    pub(crate) fn search(
+    pub(super) fn search<S: Source<'a>>(
         &self,
-        source: &Source<'a>,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
+        table: &DirectTable,
+        source: S,
         hash: u64,
         key: &[u8],
-    ) -> Result<Option<&'a [u8]>> {
+    ) -> Result<Option<&'a [u8]>, S::Fault> {
         let mut first = 0;
         while first < self.count {
             let mut matches = self.matches(first, hash);
             while matches != 0 {
                 let record = match self.held(first + matches.trailing_zeros() as usize) {
                     Some(Held::Near(record)) => Some(record),
-                    Some(Held::Far(place)) => far_record_of(source, watch, hash, place)?,
-                    None => return Err(self.broken(source)),
+                    Some(Held::Far(place)) => far_record_of(source, self.at, hash, place)?,
+                    None => return Err(broken(source, self.at)),
                 };
                 if let Some(record) = record {
-                    let (stored_key, stored) = plan
-                        .framing
-                        .split(record)
-                        .ok_or_else(|| self.broken(source))?;
+                    let split = table.framing.split(record);
+                    let (stored_key, stored) = split.ok_or_else(|| broken(source, self.at))?;
                     if stored_key == key {
                         return Ok(Some(stored));
                     }
@@ -263,18 +269,17 @@ impl<'a> Block<'a> {
         }
         Ok(None)
     }
-
-    #[inline(always)]
-    fn broken(&self, source: &Source<'_>) -> crate::Error {
-        source.damaged_at(self.bytes, NOT_A_RECORD)
-    }
 }
 
-const NOT_A_RECORD: &str = "a block names something that is not a record";
+#[inline(always)]
+fn broken<'a, S: Source<'a>>(source: S, block: usize) -> S::Fault {
+    let problem = "a block names something that is not a record";
+    source.damaged(Section::Bins, block, problem)
+}
 
-fn records_start(source: &Source<'_>, watch: &mut impl Watch, hash: u64) -> Result<u64> {
-    let number = segment_of(hash, source.header.segments).0;
-    Ok(source.segment(SHAPE.entries, watch, number)?.1.start)
+fn records_start<'a, S: Source<'a>>(source: S, hash: u64) -> Result<u64, S::Fault> {
+    let number = segment_of(hash, source.outline().header.segments).0;
+    Ok(segments::read(source, SHAPE.entries, number)?.1.start)
 }
 
 /// A far record's offset and length, given where its segment's records `start`.
@@ -285,64 +290,57 @@ fn span(start: u64, place: &[u8; FAR_BYTES]) -> (u64, u64) {
     )
 }
 
-/// The far record at `place`, unless it plainly has another hash.
+/// The far record at a `place` in a `block`, unless it plainly has another hash.
 #[inline(never)]
-fn far_record_of<'a>(
-    source: &Source<'a>,
-    watch: &mut impl Watch,
+fn far_record_of<'a, S: Source<'a>>(
+    source: S,
+    block: usize,
     hash: u64,
     place: &[u8; FAR_BYTES],
-) -> Result<Option<&'a [u8]>> {
+) -> Result<Option<&'a [u8]>, S::Fault> {
     if LE::read_u32(place) != far_fingerprint(hash) {
         return Ok(None);
     }
-    let start = records_start(source, watch, hash)?;
-    far_record(source, watch, start, place).map(Some)
+    far_record(source, block, span(records_start(source, hash)?, place)).map(Some)
 }
 
-fn far_record<'a>(
-    source: &Source<'a>,
-    watch: &mut impl Watch,
-    start: u64,
-    place: &[u8; FAR_BYTES],
-) -> Result<&'a [u8]> {
-    let (offset, len) = span(start, place);
-    let record = slice_at(source.records, index(offset), index(len));
-    let record = record.ok_or_else(|| source.damaged_at(place, NOT_A_RECORD))?;
-    watch.read(source, Read::Record, index(offset), record.len())?;
-    Ok(record)
+fn far_record<'a, S: Source<'a>>(
+    source: S,
+    block: usize,
+    (offset, len): (u64, u64),
+) -> Result<&'a [u8], S::Fault> {
+    let record = source.read(Read::Record, index(offset), index(len))?;
+    record.ok_or_else(|| broken(source, block))
 }
 
 /// Lists the next record of the cursor's block, and moves on to the next block after its last.
 #[inline]
-pub(super) fn next<'a>(
-    source: &Source<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    cursor: &mut Cursor,
-) -> Result<Option<Entry<'a>>> {
+pub(super) fn next<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    cursor: &mut Cursor<'a>,
+) -> Result<Option<Entry<'a>>, S::Fault> {
     let (bin, number) = (cursor.spot, cursor.record);
-    let block = Block::open(source, plan, watch, bin);
+    let at = bins::position(bin, table.bin_bytes);
+    let bytes = &cursor.rest(table.bin_bytes)[..table.bin_bytes as usize];
+    let block = Block::new(source, bytes, at);
     cursor.record += 1;
     if !block
         .as_ref()
         .is_ok_and(|block| cursor.record < block.count)
     {
         cursor.record = 0;
-        cursor.step();
+        cursor.step(table.bin_bytes);
     }
     let block = block?;
     if block.count == 0 {
         return Ok(None);
     }
-    let (record, offset) = match block.held(number).ok_or_else(|| block.broken(source))? {
+    let (record, offset) = match block.held(number).ok_or_else(|| broken(source, at))? {
         Held::Near(record) => (record, None),
         Held::Far(place) => {
-            let start = match (
-                source.owner(watch, bin.page),
-                cursor.offset,
-                span(0, place).0,
-            ) {
+            let owner = segments::owner(source, bin.page);
+            let start = match (owner, cursor.offset, span(0, place).0) {
                 (Ok((_, line)), ..) => line.start,
                 // Far records follow each other, and each segment's start on a fresh page.
                 (Err(_), Some(end), 0) => pages_for(end).saturating_mul(PAGE_SIZE as u64),
@@ -351,13 +349,11 @@ pub(super) fn next<'a>(
             };
             let (offset, len) = span(start, place);
             cursor.offset = Some(offset.saturating_add(len));
-            (far_record(source, watch, start, place)?, Some(offset))
+            (far_record(source, at, (offset, len))?, Some(offset))
         }
     };
-    let (key, stored) = plan
-        .framing
-        .split(record)
-        .ok_or_else(|| block.broken(source))?;
+    let split = table.framing.split(record);
+    let (key, stored) = split.ok_or_else(|| broken(source, at))?;
     Ok(Some(Entry {
         key,
         stored,

@@ -25,11 +25,6 @@ impl Header {
         self.bin_pages * u64::from(self.geometry().bins_per_page)
     }
 
-    /// The pages of every segment, if they all have as many.
-    pub(crate) fn even_pages(&self) -> Option<u64> {
-        self.even.then(|| self.bin_pages / self.segments)
-    }
-
     pub(crate) fn metadata_bytes(&self) -> u64 {
         match self.kind {
             Kind::Cbg(_) => self.bins() / 8 * u64::from(self.metadata.bits()),

@@ -4,37 +4,43 @@ use std::ops::Range;
 
 use byteorder::{ByteOrder, LE};
 
-use super::buckets::{Bucket, Plan};
-use super::source::{Entry, Read, Source, Watch};
-use crate::error::Result;
-use crate::format::bins::{self, Spot};
+use super::buckets::{Bucket, CbgTable};
+use super::source::{Read, Source};
+use super::stored::{Entry, Found};
+use crate::format::bins::{self, MAX_WINDOW, Spot};
 use crate::format::{array_at, slice_at};
 use crate::table::hash::fingerprint;
 use crate::table::probe::equal_bytes;
 
+/// The bytes that are compared with a fingerprint at once.
+const PROBED: usize = 16;
+
+/// For each size of bin, a bit at the first byte of each bin of the widest window.
+const FIRST_BYTES: [u64; 9] = {
+    let (mut bits, mut width) = ([0; 9], 1);
+    while width < bits.len() {
+        bits[width] = ((1 << (width * MAX_WINDOW as usize)) - 1) / ((1 << width) - 1);
+        width += 1;
+    }
+    bits
+};
+
 /// How a kind of indirect bin leads to its record.
 pub(crate) trait Indirect {
-    /// How many bins after a window a search of it reads.
-    const EXTRA_BINS: u32;
+    /// How many bytes after a window a search of it loads.
+    const TAIL: usize;
 
-    /// Where the record lies, for the bin at byte `at` of the window at `start`.
+    /// Where the record lies, for the first of `bins`, which is in the bucket's window.
     /// A length that the bin does not give is guessed.
-    fn span(
-        source: &Source<'_>,
-        plan: Plan,
-        bucket: &Bucket,
-        start: Spot,
-        at: usize,
-    ) -> Option<Range<u64>>;
+    fn span(table: &CbgTable, bucket: &Bucket, bins: &[u8]) -> Option<Range<u64>>;
 
     /// The key and what is stored with it, for the bin at byte `at`.
-    fn record<'a>(
-        source: &Source<'a>,
-        plan: Plan,
-        watch: &mut impl Watch,
+    fn record<'a, S: Source<'a>>(
+        table: &CbgTable,
+        source: S,
         at: usize,
         span: Range<u64>,
-    ) -> Result<(&'a [u8], &'a [u8])>;
+    ) -> Result<(&'a [u8], &'a [u8]), S::Fault>;
 }
 
 /// Writes an indirect bin, cutting the offset to the bytes that `bin` has for it.
@@ -51,82 +57,102 @@ pub(crate) fn offset_at(bins: &[u8], at: usize) -> Option<u64> {
     slice_at(bins, at, 8).map(|word| LE::read_u64(word) >> 8)
 }
 
-/// The bins of the indirect window at `start` that have the key's
-/// fingerprint, as a bit at each one's first byte.
 #[inline(always)]
-pub(crate) fn candidates(
-    source: &Source<'_>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    start: Spot,
-    hash: u64,
-) -> Result<u64> {
-    let (at, width) = (
-        bins::position(start, plan.bin_bytes),
-        plan.bin_bytes as usize,
-    );
-    let count = plan.geometry.window as usize;
-    watch.read(source, Read::Window(start), at, count * width)?;
-    let mut equal = 0;
-    for from in (0..(count - 1) * width + 1).step_by(16) {
-        let bytes =
-            array_at(source.bins, at.wrapping_add(from)).ok_or_else(|| source.bad_directory())?;
-        equal |= u64::from(equal_bytes(bytes, fingerprint(hash))) << from;
-    }
-    Ok(equal & (0..count).fold(0, |firsts, bin| firsts | 1 << (bin * width)))
+pub(super) fn window_bytes<K: Indirect>(table: &CbgTable) -> usize {
+    PROBED.max((table.geometry.window * table.bin_bytes) as usize + K::TAIL)
 }
 
-/// Where the first of the `candidates` lies in the bins, and its record in the records.
-#[inline(always)]
-pub(crate) fn candidate<K: Indirect>(
-    source: &Source<'_>,
-    plan: Plan,
-    bucket: &Bucket,
-    start: Spot,
-    candidates: u64,
-) -> Result<(usize, Range<u64>)> {
-    let at =
-        bins::position(start, plan.bin_bytes).wrapping_add(candidates.trailing_zeros() as usize);
-    let span = K::span(source, plan, bucket, start, at).ok_or_else(|| source.bad_directory())?;
-    Ok((at, span))
+/// The bins of a window that have a key's fingerprint.
+pub(crate) struct Candidates<'a> {
+    window: &'a [u8],
+    /// Where that starts in the bins.
+    start: usize,
+    /// A bit at each one's first byte.
+    bits: u64,
 }
 
-/// Finds a key in the window at `start`.
-#[inline(always)]
-pub(super) fn search<'a, K: Indirect>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    bucket: &Bucket,
-    start: Spot,
-    key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let mut candidates = candidates(source, plan, watch, start, bucket.hash)?;
-    while candidates != 0 {
-        let (at, span) = candidate::<K>(source, plan, bucket, start, candidates)?;
-        let (stored_key, stored) = K::record(source, plan, watch, at, span)?;
-        if stored_key == key {
-            return Ok(Some(stored));
+impl<'a> Candidates<'a> {
+    #[inline(always)]
+    pub(crate) fn of<K: Indirect, S: Source<'a>>(
+        table: &CbgTable,
+        source: S,
+        start: usize,
+        hash: u64,
+    ) -> Result<Self, S::Fault> {
+        let len = window_bytes::<K>(table);
+        let window = source.read_table(Read::Window, start, len)?;
+        let (mut equal, mut next) = (0, 0);
+        while next <= table.reach() {
+            let from = next.min(len - PROBED);
+            let bytes = array_at(window, from).ok_or_else(|| source.bad_directory())?;
+            equal |= u64::from(equal_bytes(bytes, fingerprint(hash))) << from;
+            next += PROBED;
         }
-        candidates &= candidates - 1;
+        let bits = equal & FIRST_BYTES[table.bin_bytes as usize] & ((2 << table.reach()) - 1);
+        Ok(Self {
+            window,
+            start,
+            bits,
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.bits == 0
+    }
+
+    /// Takes the first: where it lies in the bins, and where its record lies in the records.
+    #[inline(always)]
+    pub(crate) fn take<K: Indirect, S: Source<'a>>(
+        &mut self,
+        table: &CbgTable,
+        source: S,
+        bucket: &Bucket,
+    ) -> Result<(usize, Range<u64>), S::Fault> {
+        let from = self.bits.trailing_zeros() as usize;
+        self.bits &= self.bits.wrapping_sub(1);
+        let bins = self.window.get(from..);
+        let span = bins.and_then(|bins| K::span(table, bucket, bins));
+        Ok((
+            self.start + from,
+            span.ok_or_else(|| source.bad_directory())?,
+        ))
+    }
+}
+
+/// Finds a key in the window at byte `start`.
+#[inline(always)]
+pub(super) fn search<'a, K: Indirect, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    bucket: &Bucket,
+    start: usize,
+    key: &[u8],
+) -> Result<Option<Found<'a>>, S::Fault> {
+    let mut candidates = Candidates::of::<K, S>(table, source, start, bucket.hash)?;
+    while !candidates.is_empty() {
+        let (bin, span) = candidates.take::<K, S>(table, source, bucket)?;
+        let (stored_key, stored) = K::record(table, source, bin, span)?;
+        if stored_key == key {
+            return Ok(Some(Found { stored, bin }));
+        }
     }
     Ok(None)
 }
 
-/// The key in the bin at byte `at`, whose record lies at `span`, unless the bin is empty.
+/// The key in the bin at `spot`, whose record lies at `span`, unless its fingerprint says that it is empty.
 #[inline]
-pub(super) fn entry<'a, K: Indirect>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    at: usize,
+pub(super) fn entry<'a, K: Indirect, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    (spot, fingerprint): (Spot, u8),
     span: Range<u64>,
-) -> Result<Option<Entry<'a>>> {
-    if source.bins[at] == 0 {
+) -> Result<Option<Entry<'a>>, S::Fault> {
+    if fingerprint == 0 {
         return Ok(None);
     }
-    let offset = Some(span.start);
-    let (key, stored) = K::record(source, plan, watch, at, span)?;
+    let (at, offset) = (bins::position(spot, table.bin_bytes), Some(span.start));
+    let (key, stored) = K::record(table, source, at, span)?;
     Ok(Some(Entry {
         key,
         stored,
@@ -136,6 +162,6 @@ pub(super) fn entry<'a, K: Indirect>(
 
 /// An offset that is beyond any section if it is beyond the address space.
 #[inline(always)]
-pub(super) fn index(offset: u64) -> usize {
+pub(crate) fn index(offset: u64) -> usize {
     usize::try_from(offset).unwrap_or(usize::MAX)
 }

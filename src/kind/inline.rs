@@ -1,16 +1,18 @@
 //! Inline bins: a key and a value of fixed widths. An empty bin holds a filler,
 //! a key that no lookup can come upon, so lookups need no test for emptiness.
 
+use std::hint::select_unpredictable;
+
 use byteorder::{ByteOrder, LE};
 
-use super::buckets::Plan;
+use super::buckets::CbgTable;
 use super::shape::Shape;
-use super::source::{Cursor, Entry, Read, Source, Watch};
-use crate::error::Result;
-use crate::format::bins::{self, Segment, Spot};
+use super::source::{Read, Source};
+use super::stored::{Cursor, Entry, Found};
+use crate::format::PAGE_SIZE;
+use crate::format::bins::{Segment, Spot};
 use crate::format::directory::Entries;
 use crate::format::header::Header;
-use crate::format::{PAGE_SIZE, slice_at};
 use crate::table::geometry::{Geometry, in_reach, segment_of};
 use crate::table::hash::Hasher;
 use crate::table::probe::{equal_u32s, equal_u64s, four};
@@ -85,79 +87,84 @@ pub(crate) fn write<'r>(
     Some(())
 }
 
-/// Finds a key, which has the right length, in the inline window at `start`.
 #[inline(always)]
-pub(crate) fn search<'a>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    start: Spot,
+pub(super) fn window_bytes(table: &CbgTable) -> usize {
+    (table.geometry.window * table.bin_bytes) as usize
+}
+
+/// Finds a key, which has the right length, in the inline window at byte `at`.
+#[inline(always)]
+pub(crate) fn search<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    at: usize,
     key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let (width, key_bytes) = (plan.bin_bytes as usize, plan.key_bytes as usize);
-    let (at, count) = (
-        bins::position(start, plan.bin_bytes),
-        plan.geometry.window as usize,
-    );
-    watch.read(source, Read::Window(start), at, count * width)?;
-    let window = source
-        .bins
-        .get(at..at.wrapping_add(count * width))
-        .ok_or_else(|| source.bad_directory())?;
-    let Some(key) = key.get(..key_bytes) else {
+) -> Result<Option<Found<'a>>, S::Fault> {
+    let window = source.read_table(Read::Window, at, window_bytes(table))?;
+    let Some(key) = key.get(..table.key_bytes as usize) else {
         return Ok(None);
     };
-
-    // Four bins are compared at once on the key's last bytes, since keys more
-    // often share their start. A narrower window repeats its last bin.
-    let key_end = |bin: usize| bin.min(count - 1) * width + key_bytes;
-    let compare = |first: usize| {
-        if let Some(tail) = key.last_chunk() {
-            let word = |end| slice_at(window, end - 8, 8).map_or(0, LE::read_u64);
-            equal_u64s(
-                four(|lane| word(key_end(first + lane))),
-                u64::from_le_bytes(*tail),
-            )
-        } else if let Some(tail) = key.last_chunk() {
-            let word = |end| slice_at(window, end - 4, 4).map_or(0, LE::read_u32);
-            equal_u32s(
-                four(|lane| word(key_end(first + lane))),
-                u32::from_le_bytes(*tail),
-            )
-        } else {
-            0b1111
-        }
-    };
-    let mut candidates = if count > 4 {
-        compare(0) | compare(4) << 4
-    } else {
-        compare(0)
-    };
+    let count = table.geometry.window;
+    let mut candidates = compare_four(table, window, 0, key);
+    if count > 4 {
+        candidates |= compare_four(table, window, 4, key) << 4;
+    }
     candidates &= (1 << count) - 1;
-    while candidates != 0 {
-        let bin = (candidates.trailing_zeros() as usize).min(count - 1);
-        let (stored_key, value) = window[bin * width..][..width].split_at(key_bytes);
-        if key_bytes == 8 || key_bytes == 4 || stored_key == key {
-            return Ok(Some(value));
+    loop {
+        // The first of the candidates, or the last bin if there is none.
+        let first = (candidates | 1 << (count - 1)).trailing_zeros();
+        let from = (first * table.bin_bytes) as usize;
+        let (stored_key, stored) = window[from..][..table.bin_bytes as usize].split_at(key.len());
+        let found = Some(Found {
+            stored,
+            bin: at + from,
+        });
+        if key.len() == 8 || key.len() == 4 {
+            // The whole key was compared. A batch could not guess a branch here.
+            return Ok(select_unpredictable(candidates != 0, found, None));
+        } else if candidates == 0 {
+            return Ok(None);
+        } else if stored_key == key {
+            return Ok(found);
         }
         candidates &= candidates - 1;
     }
-    Ok(None)
+}
+
+/// A bit for each of four bins, from the `first`, that may hold the key. They are compared on the
+/// key's last bytes, since keys more often share their start. A narrower window repeats its last bin.
+#[inline(always)]
+fn compare_four(table: &CbgTable, window: &[u8], first: usize, key: &[u8]) -> u32 {
+    let last = table.geometry.window as usize - 1;
+    let ends = four(|lane| (first + lane).min(last) * table.bin_bytes as usize + key.len());
+    if let Some(tail) = key.last_chunk() {
+        let words = four(
+            #[inline(always)]
+            |lane| LE::read_u64(&window[ends[lane] - 8..ends[lane]]),
+        );
+        equal_u64s(words, u64::from_le_bytes(*tail))
+    } else if let Some(tail) = key.last_chunk() {
+        let words = four(
+            #[inline(always)]
+            |lane| LE::read_u32(&window[ends[lane] - 4..ends[lane]]),
+        );
+        equal_u32s(words, u32::from_le_bytes(*tail))
+    } else {
+        0b1111
+    }
 }
 
 /// Lists the cursor's bin. A filler is one repeated byte, lying where no lookup of it could reach.
 #[inline]
-pub(super) fn next<'a>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    cursor: &mut Cursor,
-) -> Result<Option<Entry<'a>>> {
-    let spot = cursor.step();
-    let bin = &source.bins[bins::position(spot, plan.bin_bytes)..][..plan.bin_bytes as usize];
-    let (key, stored) = bin.split_at(plan.key_bytes as usize);
+pub(super) fn next<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    cursor: &mut Cursor<'a>,
+) -> Result<Option<Entry<'a>>, S::Fault> {
+    let (spot, rest) = cursor.step(table.bin_bytes);
+    let (key, stored) = rest[..table.bin_bytes as usize].split_at(table.key_bytes as usize);
     let taken = key.windows(2).any(|pair| pair[0] != pair[1])
-        || (source.anchors(plan, watch, key)?.into_iter()).any(|anchor| in_reach(anchor, spot));
+        || (table.anchors(source, key)?.into_iter()).any(|anchor| in_reach(anchor, spot));
     Ok(taken.then_some(Entry {
         key,
         stored,

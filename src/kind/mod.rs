@@ -9,25 +9,25 @@ pub(crate) mod buckets;
 mod header;
 pub(crate) mod indirect;
 pub(crate) mod inline;
+pub(crate) mod outline;
 pub(crate) mod packed;
 pub(crate) mod pilots;
-mod segments;
+pub(crate) mod segments;
 mod shape;
 pub(crate) mod single;
 pub(crate) mod source;
-
-use std::path::Path;
+pub(crate) mod stored;
 
 use self::appended::Appended;
 use self::block::Block;
-use self::buckets::{Bucket, Plan};
+use self::buckets::{Bucket, CbgTable};
 use self::packed::Packed;
-use self::pilots::DirectPlan;
+use self::pilots::DirectTable;
 use self::shape::Shape;
-use self::source::{Cursor, Entry, Read, Source, Watch};
-use crate::error::Result;
+use self::source::Source;
+use self::stored::{Cursor, Entry, Found};
 use crate::format::PAGE_SIZE;
-use crate::format::bins::{self, BinKind, DirectKind, Kind, Spot};
+use crate::format::bins::{BinKind, DirectKind, Kind, Spot};
 use crate::format::header::Header;
 use crate::format::record::Framing;
 use crate::table::direct::Groups;
@@ -58,8 +58,8 @@ impl Kind {
 /// The parameters of a table, in either layout.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Table {
-    Cbg(Plan),
-    Direct(DirectPlan),
+    Cbg(CbgTable),
+    Direct(DirectTable),
 }
 
 impl Table {
@@ -67,12 +67,15 @@ impl Table {
         let (shape, bin_bytes) = (header.kind.shape(), header.bin_bytes);
         let key_bytes = header.key_width.filter(|_| !shape.has_records).unwrap_or(0);
         let framing = Framing::of(header.key_width, header.value_width);
-        let (entries, even_pages) = (shape.entries, header.even_pages());
         match header.kind {
-            Kind::Cbg(kind) => Self::Cbg(Plan {
+            Kind::Cbg(kind) => Self::Cbg(CbgTable {
                 kind,
-                entries,
-                even_pages,
+                entries: shape.entries,
+                even: header.even,
+                segments: header.segments,
+                segment_pages: header.bin_pages / header.segments,
+                bin_pages: header.bin_pages,
+                bins: header.bins(),
                 bin_bytes,
                 key_bytes,
                 framing,
@@ -80,25 +83,70 @@ impl Table {
                 geometry: header.geometry(),
                 multi_valued: header.multi_valued,
             }),
-            Kind::Direct(kind) => Self::Direct(DirectPlan {
+            Kind::Direct(kind) => Self::Direct(DirectTable {
                 kind,
-                entries,
-                even_pages,
-                bin_bytes,
-                key_bytes,
-                framing,
+                entries: shape.entries,
+                even: header.even,
                 groups: Groups {
                     count: header.direct.groups,
                     segment_bits: header.segments.ilog2(),
                 },
+                filtered: header.direct.filter_words != 0,
                 filter_words: header.direct.filter_words,
+                bin_pages: header.bin_pages,
+                table_bytes: header.bin_pages * PAGE_SIZE as u64,
+                bin_bytes,
                 bins_per_page: header.kind.per_page(bin_bytes),
+                key_bytes,
+                framing,
+                multi_valued: header.multi_valued,
             }),
+        }
+    }
+
+    /// Starts to list a bin page. `carried` is the cursor's offset after the page before it.
+    pub(crate) fn open_page<'a, S: Source<'a>>(
+        &self,
+        source: S,
+        page: u64,
+        carried: Option<u64>,
+    ) -> Result<Cursor<'a>, S::Fault> {
+        let mut cursor = Cursor::open(source, Spot { page, slot: 0 })?;
+        cursor.offset = match self {
+            Self::Cbg(table) => match table.kind {
+                BinKind::Packed => Some(packed::first_offset(table, source, &cursor, carried)?),
+                BinKind::Inline | BinKind::Appended => None,
+            },
+            Self::Direct(table) => match table.kind {
+                DirectKind::Single => None,
+                DirectKind::Block => carried,
+            },
+        };
+        Ok(cursor)
+    }
+
+    /// Reads the cursor's bin, or the next record in it, and moves on even if that fails.
+    #[inline]
+    pub(crate) fn next_entry<'a, S: Source<'a>>(
+        &self,
+        source: S,
+        cursor: &mut Cursor<'a>,
+    ) -> Result<Option<Entry<'a>>, S::Fault> {
+        match self {
+            Self::Cbg(table) => match table.kind {
+                BinKind::Inline => inline::next(table, source, cursor),
+                BinKind::Packed => packed::next(table, source, cursor),
+                BinKind::Appended => appended::next(table, source, cursor),
+            },
+            Self::Direct(table) => match table.kind {
+                DirectKind::Single => single::next(table, source, cursor),
+                DirectKind::Block => block::next(table, source, cursor),
+            },
         }
     }
 }
 
-impl Plan {
+impl CbgTable {
     /// Whether a bin could hold a key of this length.
     #[inline(always)]
     pub(crate) fn admits(&self, key: &[u8]) -> bool {
@@ -107,105 +155,48 @@ impl Plan {
             BinKind::Packed | BinKind::Appended => true,
         }
     }
+
+    /// The bytes that a search of a window reads.
+    #[inline(always)]
+    pub(crate) fn window_bytes(&self) -> usize {
+        match self.kind {
+            BinKind::Inline => inline::window_bytes(self),
+            BinKind::Packed => indirect::window_bytes::<Packed>(self),
+            BinKind::Appended => indirect::window_bytes::<Appended>(self),
+        }
+    }
+
+    /// Finds a key that the table admits in the window at byte `start`.
+    #[inline(always)]
+    pub(crate) fn search_window<'a, S: Source<'a>>(
+        &self,
+        source: S,
+        bucket: &Bucket,
+        start: usize,
+        key: &[u8],
+    ) -> Result<Option<Found<'a>>, S::Fault> {
+        match self.kind {
+            BinKind::Inline => inline::search(self, source, start, key),
+            BinKind::Packed => indirect::search::<Packed, S>(self, source, bucket, start, key),
+            BinKind::Appended => indirect::search::<Appended, S>(self, source, bucket, start, key),
+        }
+    }
 }
 
-impl<'a> Source<'a> {
-    pub(crate) fn open(file: &'a [u8], path: Option<&Path>) -> Result<Self> {
-        let header = Header::decode(file, file.len() as u64)?;
-        let (sections, metadata_bytes) = (header.sections(), header.metadata_bytes() as usize);
-        let entries = header.kind.shape().entries;
-        Ok(Self::new(
-            file,
-            header,
-            sections,
-            metadata_bytes,
-            entries,
-            path,
-        ))
-    }
-
-    /// Finds a key that the plan admits in the window at `start`.
+impl DirectTable {
+    /// Finds a key in its bin, which starts at byte `bin`.
     #[inline(always)]
-    pub(crate) fn search_window(
+    pub(crate) fn search_bin<'a, S: Source<'a>>(
         &self,
-        plan: Plan,
-        watch: &mut impl Watch,
-        bucket: &Bucket,
-        start: Spot,
-        key: &[u8],
-    ) -> Result<Option<&'a [u8]>> {
-        match plan.kind {
-            BinKind::Inline => inline::search(self, plan, watch, start, key),
-            BinKind::Packed => indirect::search::<Packed>(self, plan, watch, bucket, start, key),
-            BinKind::Appended => {
-                indirect::search::<Appended>(self, plan, watch, bucket, start, key)
-            }
-        }
-    }
-
-    /// Finds a key in its bin of a direct table.
-    #[inline(always)]
-    pub(crate) fn search_bin(
-        &self,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
-        bin: Spot,
+        source: S,
+        bin: usize,
         hash: u64,
         key: &[u8],
-    ) -> Result<Option<&'a [u8]>> {
-        match plan.kind {
-            DirectKind::Single => single::search(self, plan, watch, bin, key),
-            DirectKind::Block => {
-                Block::prefetch_record(self, plan, bin, hash);
-                Block::open(self, plan, watch, bin)?.search(self, plan, watch, hash, key)
-            }
-        }
-    }
-
-    /// Starts to list a bin page. `carried` is the cursor's offset after the page before it.
-    pub(crate) fn open_page(
-        &self,
-        table: &Table,
-        watch: &mut impl Watch,
-        page: u64,
-        carried: Option<u64>,
-    ) -> Result<Cursor> {
-        let spot = Spot { page, slot: 0 };
-        watch.read(self, Read::Window(spot), bins::position(spot, 0), PAGE_SIZE)?;
-        let offset = match *table {
-            Table::Cbg(plan) => match plan.kind {
-                BinKind::Packed => Some(packed::first_offset(self, plan, watch, page, carried)?),
-                BinKind::Inline | BinKind::Appended => None,
-            },
-            Table::Direct(plan) => match plan.kind {
-                DirectKind::Single => None,
-                DirectKind::Block => carried,
-            },
+    ) -> Result<Option<Found<'a>>, S::Fault> {
+        let stored = match self.kind {
+            DirectKind::Single => single::search(self, source, bin, key)?,
+            DirectKind::Block => Block::open(self, source, bin)?.search(self, source, hash, key)?,
         };
-        Ok(Cursor {
-            offset,
-            ..Cursor::at(spot)
-        })
-    }
-
-    /// Reads the cursor's bin, or the next record in it, and moves on even if that fails.
-    #[inline]
-    pub(crate) fn next_entry(
-        &self,
-        table: &Table,
-        watch: &mut impl Watch,
-        cursor: &mut Cursor,
-    ) -> Result<Option<Entry<'a>>> {
-        match table {
-            Table::Cbg(plan) => match plan.kind {
-                BinKind::Inline => inline::next(self, *plan, watch, cursor),
-                BinKind::Packed => packed::next(self, *plan, watch, cursor),
-                BinKind::Appended => appended::next(self, *plan, watch, cursor),
-            },
-            Table::Direct(plan) => match plan.kind {
-                DirectKind::Single => single::next(self, plan, watch, cursor),
-                DirectKind::Block => block::next(self, plan, watch, cursor),
-            },
-        }
+        Ok(stored.map(|stored| Found { stored, bin }))
     }
 }

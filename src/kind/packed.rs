@@ -3,13 +3,14 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::buckets::{Bucket, Plan};
+use super::buckets::{Bucket, CbgTable};
 use super::indirect::{self, Indirect, index, offset_at};
+use super::segments;
 use super::shape::Shape;
-use super::source::{Cursor, Entry, Read, Source, Watch};
-use crate::error::Result;
+use super::source::{Read, Source};
+use super::stored::{Cursor, Entry};
 use crate::format::PAGE_SIZE;
-use crate::format::bins::{self, MAX_WINDOW, Spot};
+use crate::format::bins::{MAX_WINDOW, Spot};
 use crate::format::choices::Mode;
 use crate::format::directory::{Entries, Line};
 use crate::format::sections::pages_for;
@@ -96,63 +97,49 @@ pub(crate) fn write(
 pub(crate) struct Packed;
 
 impl Indirect for Packed {
-    const EXTRA_BINS: u32 = 1;
+    /// The next bin, which is loaded as a word, says where a record ends.
+    const TAIL: usize = 8;
 
     #[inline(always)]
-    fn span(
-        source: &Source<'_>,
-        plan: Plan,
-        bucket: &Bucket,
-        start: Spot,
-        at: usize,
-    ) -> Option<Range<u64>> {
-        let low = offset_at(source.bins, at)?;
-        let page = start.page.wrapping_sub(bucket.segment.first);
+    fn span(table: &CbgTable, bucket: &Bucket, bins: &[u8]) -> Option<Range<u64>> {
+        let next = offset_at(bins, table.bin_bytes as usize)?;
+        let first = (bucket.segment.first).wrapping_mul(table.geometry.bins_per_page.into());
         let estimate = bucket
             .line
-            .estimate(plan.geometry.number(Spot { page, ..start }));
-        let next = offset_at(source.bins, at.wrapping_add(plan.bin_bytes as usize))?;
-        let (offset, len) = unpack(low, next, estimate, plan.bin_bytes);
+            .estimate(bucket.anchor.number.wrapping_sub(first));
+        let (offset, len) = unpack(offset_at(bins, 0)?, next, estimate, table.bin_bytes);
         let offset = bucket.line.start.wrapping_add(offset);
         Some(offset..offset.wrapping_add(len))
     }
 
     #[inline(always)]
-    fn record<'a>(
-        source: &Source<'a>,
-        plan: Plan,
-        watch: &mut impl Watch,
+    fn record<'a, S: Source<'a>>(
+        table: &CbgTable,
+        source: S,
         at: usize,
         span: Range<u64>,
-    ) -> Result<(&'a [u8], &'a [u8])> {
-        let (start, end) = (index(span.start), index(span.end));
-        let bytes = source
-            .records
-            .get(start..end)
-            .ok_or_else(|| source.bad_record(at))?;
-        watch.read(source, Read::Record, start, bytes.len())?;
-        plan.framing
-            .split(bytes)
-            .ok_or_else(|| source.bad_record(at))
+    ) -> Result<(&'a [u8], &'a [u8]), S::Fault> {
+        let len = index(span.end.wrapping_sub(span.start));
+        let record = source.read(Read::Record, index(span.start), len)?;
+        let split = record.and_then(|record| table.framing.split(record));
+        split.ok_or_else(|| source.bad_record(at))
     }
 }
 
-/// Where the records of a bin page start. `carried` is the offset at which those of the
+/// Where the records of the cursor's page start. `carried` is the offset at which those of the
 /// page before it ended: with that, they are found even if the directory is damaged.
-pub(super) fn first_offset(
-    source: &Source<'_>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    page: u64,
+pub(super) fn first_offset<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    cursor: &Cursor<'a>,
     carried: Option<u64>,
-) -> Result<u64> {
-    let at = bins::position(Spot { page, slot: 0 }, plan.bin_bytes);
-    let low = offset_at(source.bins, at).ok_or_else(|| source.bad_directory())?;
-    let unpack = |estimate| unpack(low, low, estimate, plan.bin_bytes).0;
-    Ok(match (source.owner(watch, page), carried) {
+) -> Result<u64, S::Fault> {
+    let low = offset_at(cursor.page, 0).unwrap_or_default();
+    let unpack = |estimate| unpack(low, low, estimate, table.bin_bytes).0;
+    Ok(match (segments::owner(source, cursor.spot.page), carried) {
         (Ok((segment, line)), _) => {
-            let bin = plan.geometry.number(Spot {
-                page: page - segment.first,
+            let bin = table.geometry.number(Spot {
+                page: cursor.spot.page - segment.first,
                 slot: 0,
             });
             line.start.wrapping_add(unpack(line.estimate(bin)))
@@ -166,19 +153,18 @@ pub(super) fn first_offset(
 
 /// Lists the cursor's bin.
 #[inline]
-pub(super) fn next<'a>(
-    source: &Source<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    cursor: &mut Cursor,
-) -> Result<Option<Entry<'a>>> {
-    let at = bins::position(cursor.step(), plan.bin_bytes);
+pub(super) fn next<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    cursor: &mut Cursor<'a>,
+) -> Result<Option<Entry<'a>>, S::Fault> {
+    let (spot, bins) = cursor.step(table.bin_bytes);
     let [low, next] =
-        [at, at + plan.bin_bytes as usize].map(|at| offset_at(source.bins, at).unwrap_or_default());
+        [0, table.bin_bytes as usize].map(|at| offset_at(bins, at).unwrap_or_default());
     let start = cursor.offset.unwrap_or_default();
-    let end = start.wrapping_add(unpack(low, next, 0, plan.bin_bytes).1);
+    let end = start.wrapping_add(unpack(low, next, 0, table.bin_bytes).1);
     cursor.offset = Some(end);
-    indirect::entry::<Packed>(source, plan, watch, at, start..end)
+    indirect::entry::<Packed, S>(table, source, (spot, bins[0]), start..end)
 }
 
 #[cfg(test)]

@@ -1,99 +1,108 @@
 //! From a hash to its one bin: the steps that every kind of direct bin shares.
+//!
+//! They are all inlined, so that the constants of a lookup reach them.
 
 use byteorder::{ByteOrder, LE};
 
-use super::source::{Read, Source, Watch};
-use crate::error::Result;
-use crate::format::bins::{self, DirectKind, Segment, Spot};
+use super::segments;
+use super::source::{Read, Source};
+use crate::format::bins::{self, DirectKind, Segment};
 use crate::format::directory::Entries;
 use crate::format::record::Framing;
-use crate::format::slice_at;
 use crate::table::direct::{Groups, filter};
 use crate::table::geometry::{segment_of, spot_at};
+use crate::table::hash::scale;
 
-/// The parameters of a lookup in a direct table.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct DirectPlan {
+/// The parameters of a direct table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct DirectTable {
     pub(crate) kind: DirectKind,
     pub(crate) entries: Entries,
-    /// The pages of every segment, if they all have as many.
-    pub(crate) even_pages: Option<u64>,
+    /// Whether every segment has as many pages, so that the directory need not say.
+    pub(crate) even: bool,
     pub(crate) groups: Groups,
+    /// Whether `filter_words` is above 0.
+    pub(crate) filtered: bool,
     pub(crate) filter_words: u64,
+    pub(crate) bin_pages: u64,
+    /// The length of those pages.
+    pub(crate) table_bytes: u64,
     pub(crate) bin_bytes: u32,
     pub(crate) bins_per_page: u32,
     /// The key's share of a single bin.
     pub(crate) key_bytes: u32,
     pub(crate) framing: Framing,
+    pub(crate) multi_valued: bool,
 }
 
-impl DirectPlan {
+impl DirectTable {
     /// Where a word of the filter lies in the metadata, after the pilots.
     #[inline(always)]
     pub(crate) fn filter_position(&self, word: u64) -> usize {
         (self.groups.count + 8 * word) as usize
     }
-}
 
-impl<'a> Source<'a> {
+    #[inline(always)]
+    pub(crate) fn filter_word<'a, S: Source<'a>>(
+        &self,
+        source: S,
+        word: u64,
+    ) -> Result<u64, S::Fault> {
+        let bytes = source.read_table(Read::Filter(word), self.filter_position(word), 8)?;
+        Ok(LE::read_u64(bytes))
+    }
+
     /// False if there is a filter and it shows that the key is absent.
     #[inline(always)]
-    pub(crate) fn passes_filter(
+    pub(crate) fn passes_filter<'a, S: Source<'a>>(
         &self,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
+        source: S,
         hash: u64,
-    ) -> Result<bool> {
-        if plan.filter_words == 0 {
+    ) -> Result<bool, S::Fault> {
+        if !self.filtered {
             return Ok(true);
         }
-        let (word, bits) = filter::bits_of(hash, plan.filter_words);
-        let at = plan.filter_position(word);
-        watch.read(self, Read::Filter(word), at, 8)?;
-        Ok(slice_at(self.metadata, at, 8).is_some_and(|word| LE::read_u64(word) & bits == bits))
+        let (word, bits) = filter::bits_of(hash, self.filter_words);
+        Ok(self.filter_word(source, word)? & bits == bits)
     }
 
-    /// The one bin that may hold a key. It lies in the table, whatever the directory says.
+    /// Where the one bin that may hold a key starts. It lies in the table, whatever the directory says.
     #[inline(always)]
-    pub(crate) fn bin_of(
+    pub(crate) fn bin_of<'a, S: Source<'a>>(
         &self,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
+        source: S,
         hash: u64,
-    ) -> Result<Spot> {
-        let (group, member) = plan.groups.of(hash);
-        watch.read(self, Read::Pilot(group), group as usize, 1)?;
-        let pilot = self
-            .metadata
-            .get(group as usize)
-            .copied()
-            .unwrap_or_default();
-        let number = segment_of(hash, self.header.segments).0;
-        let segment = match plan.even_pages {
-            Some(pages) => Segment::nth(number, pages),
-            None => self.segment(plan.entries, watch, number)?.0,
+    ) -> Result<usize, S::Fault> {
+        let (group, member) = self.groups.of(hash);
+        let pilot = source.read_table(Read::Pilot(group), group as usize, 1)?[0];
+        let spot = if self.even {
+            // Even segments are one table, and bins that fill their pages are one array.
+            let fraction = self.groups.scatter(member, pilot);
+            if self.bin_bytes.is_power_of_two() {
+                let within = scale(fraction, self.table_bytes).0 as usize;
+                return Ok(within & !(self.bin_bytes as usize - 1));
+            }
+            let whole = Segment::nth(0, self.bin_pages);
+            spot_at(fraction, whole, self.bins_per_page)
+        } else {
+            let number = segment_of(hash, source.outline().header.segments).0;
+            let segment = segments::read(source, self.entries, number)?.0;
+            let fraction = self.groups.position(member, pilot);
+            spot_at(fraction, segment, self.bins_per_page)
         };
-        let spot = spot_at(
-            plan.groups.position(member, pilot),
-            segment,
-            plan.bins_per_page,
-        );
-        match spot.page < self.header.bin_pages {
-            true => Ok(spot),
-            false => Err(self.bad_directory()),
+        match spot.page < self.bin_pages {
+            true => Ok(bins::position(spot, self.bin_bytes)),
+            false => Err(source.bad_directory()),
         }
     }
 
-    /// The bytes of a bin that lies in the table, and those that follow it.
+    /// The bytes of the bin at byte `at`.
     #[inline(always)]
-    pub(super) fn bin_onwards(
+    pub(super) fn bin<'a, S: Source<'a>>(
         &self,
-        plan: &DirectPlan,
-        watch: &mut impl Watch,
-        bin: Spot,
-    ) -> Result<&'a [u8]> {
-        let at = bins::position(bin, plan.bin_bytes);
-        watch.read(self, Read::Bin(bin), at, plan.bin_bytes as usize)?;
-        Ok(&self.bins[at..])
+        source: S,
+        at: usize,
+    ) -> Result<&'a [u8], S::Fault> {
+        source.read_table(Read::Bin, at, self.bin_bytes as usize)
     }
 }

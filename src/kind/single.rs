@@ -1,13 +1,17 @@
 //! Single bins: a key and a value of fixed widths, in the one bin that the key can have.
 //! An empty bin holds a filler, a key that belongs elsewhere, so lookups need no test for emptiness.
 
+use std::hint::select_unpredictable;
+
+use byteorder::{ByteOrder, LE};
+
 use super::inline;
-use super::pilots::DirectPlan;
+use super::pilots::DirectTable;
 use super::shape::Shape;
-use super::source::{Cursor, Entry, Source, Watch};
-use crate::error::Result;
+use super::source::Source;
+use super::stored::{Cursor, Entry};
 use crate::format::PAGE_SIZE;
-use crate::format::bins::Spot;
+use crate::format::bins;
 use crate::format::directory::Entries;
 
 pub(super) const SHAPE: Shape = Shape {
@@ -21,14 +25,14 @@ pub(super) const SHAPE: Shape = Shape {
 /// Writes a segment's `pages`. `record` gives the record of a bin by its number in the segment, and
 /// `bin_of` a key's bin if it has one there. Nothing if some bin can have no filler.
 pub(crate) fn write<'r>(
-    plan: &DirectPlan,
+    table: &DirectTable,
     record: impl Fn(usize) -> Option<&'r [u8]>,
     bin_of: impl Fn(&[u8]) -> Option<usize>,
     pages: &mut [u8],
 ) -> Option<()> {
-    let key_bytes = plan.key_bytes as usize;
+    let key_bytes = table.key_bytes as usize;
     let bins = (pages.chunks_exact_mut(PAGE_SIZE))
-        .flat_map(|page| page.chunks_exact_mut(plan.bin_bytes as usize));
+        .flat_map(|page| page.chunks_exact_mut(table.bin_bytes as usize));
     for (number, bin) in bins.enumerate() {
         match record(number) {
             Some(record) => bin.copy_from_slice(record),
@@ -43,50 +47,37 @@ pub(crate) fn write<'r>(
     Some(())
 }
 
-/// The value in a key's bin, if the key is there.
+/// The value in the bin at byte `at`, if the key is there.
 #[inline(always)]
-pub(crate) fn search<'a>(
-    source: &Source<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    bin: Spot,
+pub(super) fn search<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    at: usize,
     key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let (stored_key, value) = split(source, plan, watch, bin)?;
+) -> Result<Option<&'a [u8]>, S::Fault> {
+    let (stored_key, value) = table.bin(source, at)?.split_at(table.key_bytes as usize);
     // The common widths are compared without a call.
     let is_key = match (key.len(), stored_key.len()) {
-        (8, 8) => stored_key[..8] == key[..8],
-        (4, 4) => stored_key[..4] == key[..4],
+        (8, 8) => LE::read_u64(stored_key) == LE::read_u64(key),
+        (4, 4) => LE::read_u32(stored_key) == LE::read_u32(key),
         _ => stored_key == key,
     };
-    Ok(is_key.then_some(value))
-}
-
-#[inline(always)]
-fn split<'a>(
-    source: &Source<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    bin: Spot,
-) -> Result<(&'a [u8], &'a [u8])> {
-    Ok(
-        source.bin_onwards(plan, watch, bin)?[..plan.bin_bytes as usize]
-            .split_at(plan.key_bytes as usize),
-    )
+    // A batch could not guess a branch here.
+    Ok(select_unpredictable(is_key, Some(value), None))
 }
 
 /// Lists the cursor's bin. A filler is one repeated byte, lying in another bin than its own.
 #[inline]
-pub(super) fn next<'a>(
-    source: &Source<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    cursor: &mut Cursor,
-) -> Result<Option<Entry<'a>>> {
-    let bin = cursor.step();
-    let (key, stored) = split(source, plan, watch, bin)?;
+pub(super) fn next<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    cursor: &mut Cursor<'a>,
+) -> Result<Option<Entry<'a>>, S::Fault> {
+    let (spot, rest) = cursor.step(table.bin_bytes);
+    let (key, stored) = rest[..table.bin_bytes as usize].split_at(table.key_bytes as usize);
     let taken = key.windows(2).any(|pair| pair[0] != pair[1])
-        || source.bin_of(plan, watch, source.hasher.hash(key))? == bin;
+        || table.bin_of(source, source.outline().hasher.direct(key))?
+            == bins::position(spot, table.bin_bytes);
     Ok(taken.then_some(Entry {
         key,
         stored,

@@ -1,197 +1,103 @@
-//! The bytes of an open index, which the kinds read, and the watch that is told of each read.
+//! The one door through which a lookup or a scan gets the bytes of a file.
 
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
-use crate::format::bins::Spot;
-use crate::format::directory::Entries;
-use crate::format::header::Header;
-use crate::format::sections::{PageNo, Section, Sections};
-use crate::table::hash::KeyHasher;
+use super::outline::Outline;
+use crate::error::Error;
+use crate::format::sections::Section;
 
-/// Only the header is known to be sound: every other read is bounds-checked.
-pub(crate) struct Source<'a> {
-    pub(crate) file: &'a [u8],
-    pub(crate) records: &'a [u8],
-    /// Runs on to the end of the file, so that a load may be wider than the last bin.
-    pub(crate) bins: &'a [u8],
-    /// Ends with the last bin's, so that reading an anchor's shows it to be in the table.
-    pub(crate) metadata: &'a [u8],
-    /// The metadata with [`TAG_MARGIN`] bytes before it and more after it, so
-    /// that the tags around any bin can be loaded at once.
-    pub(super) tags: &'a [u8],
-    pub(crate) directory: &'a [u8],
-    pub(crate) hasher: KeyHasher,
-    pub(super) entries: Entries,
-    pub(crate) header: Header,
-    pub(crate) sections: Sections,
-    pub(crate) path: Option<PathBuf>,
-}
-
-pub(super) const TAG_MARGIN: usize = 16;
-
-/// A key in its bin.
-#[derive(Clone, Copy)]
-pub(crate) struct Entry<'a> {
-    pub(crate) key: &'a [u8],
-    /// Its value, or its list of values.
-    pub(crate) stored: &'a [u8],
-    /// Where its record lies in the records, if it does.
-    pub(crate) offset: Option<u64>,
-}
-
-/// A place on one bin page.
-pub(crate) struct Cursor {
-    /// The bin to be read next.
-    pub(crate) spot: Spot,
-    /// Which of that bin's records is next, if it has several.
-    pub(crate) record: usize,
-    /// Where the next record starts, if records lie in the order of their bins.
-    pub(crate) offset: Option<u64>,
-}
-
-impl Cursor {
-    pub(crate) fn at(spot: Spot) -> Self {
-        Self {
-            spot,
-            record: 0,
-            offset: None,
-        }
-    }
-
-    /// The bin to read now; the cursor moves on to the next.
-    #[inline]
-    pub(super) fn step(&mut self) -> Spot {
-        let spot = self.spot;
-        self.spot.slot += 1;
-        spot
-    }
-}
-
-/// What is about to be read.
+/// What is being read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Read {
     /// This segment's directory entry.
     Segment(u64),
-    /// The metadata of the bucket anchored here.
-    Bucket(Spot),
+    /// The metadata of the bucket anchored at this bin.
+    Bucket(u64),
     /// The fingerprints in the metadata around this anchor.
-    Tags(Spot),
-    /// Bins, from this one on.
-    Window(Spot),
+    Tags(u64),
+    /// Neighbouring bins on one page.
+    Window,
     /// This word of a direct table's filter.
     Filter(u64),
     /// This group's pilot.
     Pilot(u64),
-    /// This bin of a direct table.
-    Bin(Spot),
+    /// One bin of a direct table.
+    Bin,
     /// The lengths in front of a record.
     Lengths,
     Record,
+    Dictionary,
 }
 
 impl Read {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn section(self) -> Section {
         match self {
-            Self::Segment(_) => Section::Directory,
+            Self::Segment(_) | Self::Dictionary => Section::Directory,
             Self::Bucket(_) | Self::Tags(_) | Self::Filter(_) | Self::Pilot(_) => Section::Metadata,
-            Self::Window(_) | Self::Bin(_) => Section::Bins,
+            Self::Window | Self::Bin => Section::Bins,
             Self::Lengths | Self::Record => Section::Records,
         }
     }
-}
 
-/// Is told of each read, and may refuse it.
-pub(crate) trait Watch {
-    /// `len` bytes are read from byte `at` of a section; they may not exist.
-    fn read(&mut self, source: &Source<'_>, what: Read, at: usize, len: usize) -> Result<()>;
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Unchecked;
-
-impl Watch for Unchecked {
+    /// Whether the format keeps these bytes on one page.
     #[inline(always)]
-    fn read(&mut self, _: &Source<'_>, _: Read, _: usize, _: usize) -> Result<()> {
-        Ok(())
+    pub(crate) fn is_on_one_page(self) -> bool {
+        match self {
+            Self::Bucket(_) | Self::Window | Self::Filter(_) | Self::Pilot(_) | Self::Bin => true,
+            Self::Segment(_) | Self::Tags(_) | Self::Lengths | Self::Record | Self::Dictionary => {
+                false
+            }
+        }
     }
 }
 
-impl<'a> Source<'a> {
-    /// `header` must have been decoded from `file`.
-    pub(super) fn new(
-        file: &'a [u8],
-        header: Header,
-        sections: Sections,
-        metadata_bytes: usize,
-        entries: Entries,
-        path: Option<&Path>,
-    ) -> Self {
-        let metadata = sections.bytes(Section::Metadata).start;
-        Self {
-            file,
-            records: &file[sections.bytes(Section::Records)],
-            bins: &file[sections.bytes(Section::Bins).start..],
-            metadata: &file[metadata..][..metadata_bytes],
-            tags: &file[metadata - TAG_MARGIN..],
-            directory: &file[sections.bytes(Section::Directory)],
-            entries,
-            hasher: KeyHasher::of(&header),
-            header,
-            sections,
-            path: path.map(Path::to_owned),
-        }
-    }
+/// Supplies the bytes of one file. A mapping returns them, a checking mapping tests their
+/// CRCs first, and a source that has only parts of the file says which part it lacks.
+pub(crate) trait Source<'a>: Copy {
+    /// Why a read failed: damage, or whatever else the source has to say.
+    type Fault;
 
-    /// Adds the file's name to an error.
-    #[cold]
-    pub(crate) fn named(&self, error: Error) -> Error {
-        match &self.path {
-            Some(path) => error.at(path),
-            None => error,
-        }
+    fn outline(&self) -> &Outline;
+
+    /// Exactly `len` bytes from byte `at` of a section, or nothing if the section ends before them.
+    fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>, Self::Fault>;
+
+    /// The fault for an error, which need never be made.
+    fn fault(self, error: impl FnOnce(&Outline) -> Error) -> Self::Fault;
+
+    /// A hint that this lookup may soon read the byte, which need not exist.
+    #[inline(always)]
+    fn prefetch(self, _: Section, _at: usize) {}
+
+    /// A hint that a later stage of a batch will make this read.
+    #[inline(always)]
+    fn announce(self, _: Read, _at: usize, _len: usize) {}
+
+    /// Reads a part of the table, which only a damaged directory can put outside its section.
+    #[inline(always)]
+    fn read_table(self, what: Read, at: usize, len: usize) -> Result<&'a [u8], Self::Fault> {
+        self.read(what, at, len)?
+            .ok_or_else(|| self.bad_directory())
     }
 
     /// Damage found at byte `at` of a section.
-    #[cold]
-    pub(crate) fn damaged(&self, section: Section, at: usize, problem: impl Display) -> Error {
-        let bytes = self.sections.bytes(section);
-        let page = (at < bytes.len()).then(|| PageNo::of(bytes.start + at));
-        self.named(Error::damaged(section, page, problem))
-    }
-
-    /// Damage found in `part`, which lies in the file.
-    #[cold]
-    pub(crate) fn damaged_at(&self, part: &[u8], problem: impl Display) -> Error {
-        let page = PageNo::of(part.as_ptr().addr().wrapping_sub(self.file.as_ptr().addr()));
-        self.named(Error::damaged(
-            self.sections.section_of(page),
-            Some(page),
-            problem,
-        ))
+    #[inline(always)]
+    fn damaged(self, section: Section, at: usize, problem: impl Display) -> Self::Fault {
+        self.fault(|outline| outline.damaged(section, at, problem))
     }
 
     /// A directory entry led outside the table.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn bad_directory(&self) -> Error {
-        self.damaged(
-            Section::Directory,
-            usize::MAX,
-            "a segment lies outside the table",
-        )
+    #[inline(always)]
+    fn bad_directory(self) -> Self::Fault {
+        let problem = "a segment lies outside the table";
+        self.damaged(Section::Directory, usize::MAX, problem)
     }
 
     /// The bin at byte `at` of the bins leads to no whole record.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn bad_record(&self, at: usize) -> Error {
-        self.damaged(
-            Section::Bins,
-            at,
-            "a bin points to something that is not a record",
-        )
+    #[inline(always)]
+    fn bad_record(self, at: usize) -> Self::Fault {
+        let problem = "a bin points to something that is not a record";
+        self.damaged(Section::Bins, at, problem)
     }
 }

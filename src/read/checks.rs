@@ -8,117 +8,116 @@ use std::{io, ptr};
 use crate::error::{Error, Result};
 use crate::format::sections::{PageNo, Section, Sections};
 use crate::format::{PAGE_SIZE, checksum};
-use crate::kind::source::{Read, Source, Watch};
+use crate::kind::outline::Outline;
+use crate::kind::source::Read;
 
 /// Which pages have been found intact. It takes no lock, so it survives a fork.
-pub(super) struct PageChecks {
-    /// A byte for each page of the file, which a lookup tests faster than a bit.
+pub(crate) struct PageChecks {
+    /// A byte for each page of each section, which a lookup tests faster than a bit.
     /// The system gives memory only to the parts that are written.
-    intact: Box<[AtomicBool]>,
-    dictionary: AtomicBool,
+    intact: [Box<[AtomicBool]>; Section::ALL.len()],
+    /// Boxed, so that the compiler may take the fields around it to be constant.
+    pub(super) dictionary: Box<AtomicBool>,
 }
 
 impl PageChecks {
     pub(super) fn new(sections: &Sections) -> Result<Self> {
-        let pages = sections.file_pages() as usize;
-        // SAFETY: a file has pages, so the size is not zero.
-        let allocate = |layout| unsafe { alloc_zeroed(layout) }.cast::<AtomicBool>();
-        let start = Layout::array::<AtomicBool>(pages).map_or(ptr::null_mut(), allocate);
-        if start.is_null() {
-            return Err(Error::io(
-                "keep account of the checked pages",
-                io::ErrorKind::OutOfMemory.into(),
-            ));
+        let mut intact: [Box<[_]>; Section::ALL.len()] = Default::default();
+        for (flags, &section) in intact.iter_mut().zip(Section::ALL) {
+            *flags = unset_flags(sections.bytes(section).len() / PAGE_SIZE).ok_or_else(|| {
+                let action = "keep account of the checked pages";
+                Error::io(action, io::ErrorKind::OutOfMemory.into())
+            })?;
         }
-        Ok(Self {
-            // SAFETY: the global allocator gave this very layout, and a zero byte is `false`.
-            intact: unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(start, pages)) },
-            dictionary: AtomicBool::new(false),
-        })
+        let dictionary = Box::default();
+        Ok(Self { intact, dictionary })
     }
 
-    /// Whether each page of the file has been found intact.
-    pub(super) fn known(&self) -> &[AtomicBool] {
-        &self.intact
-    }
-
-    /// Whether a page has been found intact.
+    /// Whether the page of byte `at` of a section has been found intact.
     #[inline(always)]
-    pub(super) fn is_known(&self, page: PageNo) -> bool {
-        (self.intact.get(page.0 as usize)).is_some_and(|intact| intact.load(Ordering::Relaxed))
+    pub(super) fn knows(&self, section: Section, at: usize) -> bool {
+        let flag = self.intact[section as usize].get(at / PAGE_SIZE);
+        flag.is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
-    /// Checks a page after the header, unless that has been done.
-    pub(super) fn page(&self, source: &Source<'_>, page: PageNo) -> Result<()> {
-        if !self.is_known(page) {
-            if let Some(culprit) = blame(source, page) {
-                let section = source.sections.section_of(culprit);
-                return Err(source.named(Error::damaged(
-                    section,
-                    Some(culprit),
-                    "the checksum does not match",
-                )));
-            }
-            self.intact[page.0 as usize].store(true, Ordering::Relaxed);
+    /// Whether the pages of a read of up to a page have been found intact.
+    ///
+    /// # Safety
+    ///
+    /// The read must lie in its section, and have a byte at least.
+    #[inline(always)]
+    pub(super) unsafe fn knows_unchecked(&self, what: Read, at: usize, len: usize) -> bool {
+        let flags = &self.intact[what.section() as usize];
+        // SAFETY: each page of the section has a flag.
+        let knows =
+            |at: usize| unsafe { flags.get_unchecked(at / PAGE_SIZE) }.load(Ordering::Relaxed);
+        knows(at) && (what.is_on_one_page() || knows(at + len - 1))
+    }
+
+    /// Checks the pages of a read that lies in its section, unless that has been done.
+    #[inline(always)]
+    pub(super) fn check(
+        &self,
+        (outline, file): (&Outline, &[u8]),
+        what: Read,
+        at: usize,
+        len: usize,
+    ) -> Result<()> {
+        let on_one_page = what.is_on_one_page() || len <= PAGE_SIZE - at % PAGE_SIZE;
+        match on_one_page && self.knows(what.section(), at) {
+            true => Ok(()),
+            false => self.check_bytes(outline, file, what.section(), at, len),
         }
-        Ok(())
     }
 
-    /// Checks the pages of `len` bytes from byte `at` of a section, as far as they exist.
     #[cold]
     #[inline(never)]
-    fn bytes(&self, source: &Source<'_>, section: Section, at: usize, len: usize) -> Result<()> {
-        let section = source.sections.bytes(section);
-        let end = at.saturating_add(len).min(section.len());
-        if at < end {
-            for page in PageNo::of(section.start + at).0..=PageNo::of(section.start + end - 1).0 {
-                self.page(source, PageNo(page))?;
+    pub(super) fn check_bytes(
+        &self,
+        outline: &Outline,
+        file: &[u8],
+        section: Section,
+        at: usize,
+        len: usize,
+    ) -> Result<()> {
+        let first = outline.sections.pages(section).start;
+        let (flags, start) = (&self.intact[section as usize], at / PAGE_SIZE);
+        let pages = (first + start as u64..).zip(&flags[start..(at + len).div_ceil(PAGE_SIZE)]);
+        for (page, flag) in pages.filter(|(_, flag)| len > 0 && !flag.load(Ordering::Relaxed)) {
+            if let Some(culprit) = blame(&outline.sections, file, PageNo(page)) {
+                let section = outline.sections.section_of(culprit);
+                let problem = "the checksum does not match";
+                return Err(outline.named(Error::damaged(section, Some(culprit), problem)));
             }
-        }
-        Ok(())
-    }
-
-    /// Checks all of the dictionary, since a value may use any of it.
-    #[inline]
-    pub(super) fn dictionary(&self, source: &Source<'_>) -> Result<()> {
-        if !self.dictionary.load(Ordering::Relaxed)
-            && let Some(compression) = source.header.compression
-        {
-            let bytes = compression.dictionary(source.directory.len());
-            self.bytes(source, Section::Directory, bytes.start, bytes.len())?;
-            self.dictionary.store(true, Ordering::Relaxed);
+            flag.store(true, Ordering::Relaxed);
         }
         Ok(())
     }
 }
 
-impl Watch for &PageChecks {
-    #[inline(always)]
-    fn read(&mut self, source: &Source<'_>, what: Read, at: usize, len: usize) -> Result<()> {
-        let page = PageNo(source.sections.pages(what.section()).start + (at / PAGE_SIZE) as u64);
-        if len <= PAGE_SIZE - at % PAGE_SIZE && self.is_known(page) {
-            return Ok(());
-        }
-        self.bytes(source, what.section(), at, len)
+/// Nothing if there is no memory for them.
+fn unset_flags(count: usize) -> Option<Box<[AtomicBool]>> {
+    if count == 0 {
+        return Some(Box::default());
     }
-}
-
-impl Watch for Option<&PageChecks> {
-    #[inline]
-    fn read(&mut self, source: &Source<'_>, what: Read, at: usize, len: usize) -> Result<()> {
-        self.map_or(Ok(()), |mut checks| checks.read(source, what, at, len))
+    let layout = Layout::array::<AtomicBool>(count).ok()?;
+    // SAFETY: the size is not zero. The box gets the very layout that the global allocator
+    // gave, and a zero byte is `false`.
+    unsafe {
+        let start = alloc_zeroed(layout).cast::<AtomicBool>();
+        (!start.is_null()).then(|| Box::from_raw(ptr::slice_from_raw_parts_mut(start, count)))
     }
 }
 
 /// The page at fault if `page` does not match its CRC: the checksum page, if
 /// that is itself damaged.
 #[inline(never)]
-pub(super) fn blame(source: &Source<'_>, page: PageNo) -> Option<PageNo> {
-    let intact = |page| checksum::is_intact(source.file, &source.sections, page);
+pub(super) fn blame(sections: &Sections, file: &[u8], page: PageNo) -> Option<PageNo> {
+    let intact = |page| checksum::is_intact(file, sections, page);
     if intact(page) {
         return None;
     }
-    let covered = source.sections.section_of(page) != Section::Checksums;
-    let holder = covered.then(|| PageNo::of(checksum::entry_of(&source.sections, page)));
+    let covered = sections.section_of(page) != Section::Checksums;
+    let holder = covered.then(|| PageNo::of(checksum::entry_of(sections, page)));
     Some(holder.filter(|&holder| !intact(holder)).unwrap_or(page))
 }

@@ -3,15 +3,16 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use super::inspect::explain::Step;
-use super::inspect::page::Bin;
+use super::inspect::explain::{self, Step};
+use super::inspect::page::{self, Bin};
 use super::inspect::stats::Stats;
-use super::inspect::verify::Damage;
+use super::inspect::verify::{self, Damage};
 use super::lookup::batch::GetMany;
-use super::lookup::finder::Finder;
-use super::scan::iter::Iter;
+use super::lookup::dispatch::{self, Lookups};
+use super::scan::iter::{Entries, Iter};
 use super::scan::values::Values;
 use super::self_borrow::SelfBorrow;
+use super::typed::Typed;
 use super::value::Value;
 use super::view::View;
 use crate::bytes::{self, FromBytes, ToBytes};
@@ -32,7 +33,7 @@ use crate::table::hash::Hasher;
 /// builder.insert(7_u64, 49_u64)?;
 /// let index = cbg::Index::from_bytes(builder.into_vec()?)?;
 ///
-/// assert_eq!(index.get_as::<u64>(7_u64)?, Some(49));
+/// assert_eq!(index.typed::<u64, u64>()?.get(7)?, Some(49));
 /// assert!(!index.contains(8_u64)?);
 /// # Ok::<(), cbg::Error>(())
 /// ```
@@ -45,12 +46,12 @@ impl<D> Index<D> {
 
     #[inline(always)]
     pub(crate) fn view(&self) -> &View<'_> {
-        self.finder().view
+        self.lookups().view()
     }
 
     #[inline(always)]
-    pub(crate) fn finder(&self) -> &Finder<'_> {
-        self.0.finder()
+    fn lookups(&self) -> &Lookups<'_> {
+        self.0.lookups()
     }
 
     pub(crate) fn data(&self) -> &D {
@@ -61,20 +62,112 @@ impl<D> Index<D> {
         self.0.into_data()
     }
 
-    /// The key's value, borrowed from the index; its first value, if it has
-    /// several. Never allocates, except to report an error.
+    /// The key's value; its first, if it has several. It never allocates, except to report an error.
     ///
     /// # Errors
     ///
-    /// If the lookup meets damage. If the key is text or a number, and the index records
-    /// another [type](crate::Type) for its keys. If the values are compressed, and so
-    /// cannot be borrowed: [`find`](Self::find) serves every index.
+    /// If the lookup meets damage. If the key is text or a number, and the index
+    /// records another [type](crate::Type) for its keys.
     #[inline(always)]
-    pub fn get<K: ToBytes>(&self, key: K) -> Result<Option<&[u8]>> {
-        self.finder().get::<K, true>(key)
+    pub fn find<K: ToBytes>(&self, key: K) -> Result<Option<Value<'_>>> {
+        let stored = self.lookups().get::<K, false>(key)?;
+        Ok(stored.map(|stored| Value::new(self.view(), stored)))
     }
 
-    /// The key's value as a number or as text.
+    /// Whether the index has the key.
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find).
+    #[inline(always)]
+    pub fn contains(&self, key: impl ToBytes) -> Result<bool> {
+        Ok(self.find(key)?.is_some())
+    }
+
+    /// Looks many keys up, giving what [`find`](Self::find) would for each, in
+    /// order. The lookups overlap their waits for memory and, when the file is
+    /// not in memory, for the disk. Keys are taken up to 256 ahead of the answers.
+    /// On a file that fails [`verify`](Self::verify), the two may notice different damage.
+    ///
+    /// ```
+    /// # let mut builder = cbg::Builder::new();
+    /// # builder.insert("apple", "red")?;
+    /// # let index = cbg::Index::from_bytes(builder.into_vec()?)?;
+    /// let mut answers = index.find_many(["apple", "stone"]);
+    /// assert_eq!(answers.next().unwrap()?.unwrap().to_vec()?, b"red");
+    /// assert!(answers.next().unwrap()?.is_none());
+    /// # Ok::<(), cbg::Error>(())
+    /// ```
+    pub fn find_many<I: IntoIterator<Item: ToBytes>>(
+        &self,
+        keys: I,
+    ) -> impl Iterator<Item = Result<Option<Value<'_>>>> {
+        let view = self.view();
+        GetMany::new(self.lookups(), keys.into_iter(), false)
+            .map(|answer| Ok(answer?.map(|stored| Value::new(view, stored))))
+    }
+
+    /// All the key's values, in the order of their insertion. A key has
+    /// several only in an index built with [`Duplicates::All`](crate::Duplicates::All).
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find).
+    pub fn find_all<'a, K: ToBytes>(
+        &'a self,
+        key: K,
+    ) -> Result<impl Iterator<Item = Value<'a>> + use<'a, K, D>> {
+        let view = self.view();
+        Ok(self
+            .stored_values(key)?
+            .map(|stored| Value::new(view, stored)))
+    }
+
+    fn stored_values<K: ToBytes>(&self, key: K) -> Result<Values<'_>> {
+        let view = self.view();
+        view.check_key_type::<K>()?;
+        match dispatch::find(&view.table, view.source(), key.encode().as_ref())? {
+            Some(found) => Values::of(view, found.stored),
+            None => Ok(Values::default()),
+        }
+    }
+
+    /// The index with keys of type `K` and values of type `V`. The types
+    /// are checked here, once, and not at each lookup.
+    ///
+    /// # Errors
+    ///
+    /// If the index records other [types](crate::Type). If `V` is
+    /// `&str` or `&[u8]` and the values are compressed, and so cannot be borrowed.
+    #[inline]
+    pub fn typed<'a, K: ToBytes, V: FromBytes<'a>>(&'a self) -> Result<Typed<'a, K, V>> {
+        Typed::new(self.lookups())
+    }
+
+    /// Every key with each of its values, in no particular order. After an
+    /// error the iterator goes on with the records that can still be read.
+    pub fn records(&self) -> impl Iterator<Item = Result<(&[u8], Value<'_>)>> {
+        let view = self.view();
+        Iter::new(view).map(|record| record.map(|(key, stored)| (key, Value::new(view, stored))))
+    }
+
+    /// Every key, once, in no particular order. It decodes no value.
+    /// After an error the iterator goes on with the keys that can still be read.
+    pub fn keys(&self) -> impl Iterator<Item = Result<&[u8]>> {
+        Entries::new(self.view()).map(|entry| Ok(entry?.key))
+    }
+
+    /// A shortcut for [`find`](Self::find) that borrows the value's bytes from the index.
+    ///
+    /// # Errors
+    ///
+    /// As [`find`](Self::find), and if the values are compressed, and so cannot be borrowed.
+    #[inline(always)]
+    pub fn get<K: ToBytes>(&self, key: K) -> Result<Option<&[u8]>> {
+        self.lookups().get::<K, true>(key)
+    }
+
+    /// As [`get`](Self::get), with the value as a number or as text.
     ///
     /// # Errors
     ///
@@ -89,18 +182,7 @@ impl<D> Index<D> {
         }
     }
 
-    /// Whether the index has the key.
-    ///
-    /// # Errors
-    ///
-    /// As [`find`](Self::find).
-    #[inline(always)]
-    pub fn contains(&self, key: impl ToBytes) -> Result<bool> {
-        Ok(self.find(key)?.is_some())
-    }
-
-    /// All the key's values, in the order of their insertion. A key has
-    /// several only in an index built with [`Duplicates::All`](crate::Duplicates::All).
+    /// A shortcut for [`find_all`](Self::find_all) that borrows the values' bytes.
     ///
     /// # Errors
     ///
@@ -110,76 +192,16 @@ impl<D> Index<D> {
         self.stored_values(key)
     }
 
-    fn stored_values<K: ToBytes>(&self, key: K) -> Result<Values<'_>> {
-        let view = self.view();
-        view.check_key_type::<K>()?;
-        match view.find(&mut view.watch(), key.encode().as_ref())? {
-            Some(stored) => view.values(stored),
-            None => Ok(Values::default()),
-        }
-    }
-
-    /// Looks many keys up, giving what [`get`](Self::get) would for each, in
-    /// order. The lookups overlap their waits for memory and, when the file is
-    /// not in memory, for the disk. Keys are taken up to 256 ahead of the answers.
-    /// On a file that fails [`verify`](Self::verify), the two may notice different damage.
-    ///
-    /// ```
-    /// # let mut builder = cbg::Builder::new();
-    /// # builder.insert("apple", "red")?;
-    /// # let index = cbg::Index::from_bytes(builder.into_vec()?)?;
-    /// let answers: Vec<_> = index.get_many(["apple", "stone"]).collect::<Result<_, _>>()?;
-    /// assert_eq!(answers, [Some(&b"red"[..]), None]);
-    /// # Ok::<(), cbg::Error>(())
-    /// ```
+    /// A shortcut for [`find_many`](Self::find_many) that borrows the values' bytes.
+    /// If they are compressed, each answer is an error.
     pub fn get_many<I: IntoIterator<Item: ToBytes>>(&self, keys: I) -> GetMany<'_, I::IntoIter> {
-        GetMany::new(self.finder(), keys.into_iter(), true)
+        GetMany::new(self.lookups(), keys.into_iter(), true)
     }
 
-    /// Every key with each of its values, in no particular order. After an
-    /// error the iterator goes on with the records that can still be read.
+    /// A shortcut for [`records`](Self::records) that borrows the values' bytes.
+    /// If they are compressed, it gives one error and ends.
     pub fn iter(&self) -> Iter<'_> {
         Iter::new(self.view()).lending()
-    }
-
-    /// As [`get`](Self::get), for plain and compressed indexes alike.
-    ///
-    /// # Errors
-    ///
-    /// If the lookup meets damage, or the key has another type than the index records.
-    #[inline(always)]
-    pub fn find<K: ToBytes>(&self, key: K) -> Result<Option<Value<'_>>> {
-        let stored = self.finder().get::<K, false>(key)?;
-        Ok(stored.map(|stored| self.view().value(stored)))
-    }
-
-    /// As [`get_all`](Self::get_all), for plain and compressed indexes alike.
-    ///
-    /// # Errors
-    ///
-    /// As [`find`](Self::find).
-    pub fn find_all<'a, K: ToBytes>(
-        &'a self,
-        key: K,
-    ) -> Result<impl Iterator<Item = Value<'a>> + use<'a, K, D>> {
-        let view = self.view();
-        Ok(self.stored_values(key)?.map(|stored| view.value(stored)))
-    }
-
-    /// As [`get_many`](Self::get_many), for plain and compressed indexes alike.
-    pub fn find_many<I: IntoIterator<Item: ToBytes>>(
-        &self,
-        keys: I,
-    ) -> impl Iterator<Item = Result<Option<Value<'_>>>> {
-        let view = self.view();
-        GetMany::new(self.finder(), keys.into_iter(), false)
-            .map(|answer| Ok(answer?.map(|stored| view.value(stored))))
-    }
-
-    /// As [`iter`](Self::iter), for plain and compressed indexes alike.
-    pub fn records(&self) -> impl Iterator<Item = Result<(&[u8], Value<'_>)>> {
-        let view = self.view();
-        Iter::new(view).map(|record| record.map(|(key, stored)| (key, view.value(stored))))
     }
 
     /// The number of distinct keys.
@@ -209,8 +231,8 @@ impl<D> Index<D> {
     /// # let index = cbg::Index::from_bytes(cbg::Builder::new().into_vec()?)?;
     /// let mut keys = ["apple", "fig", "lime"];
     /// keys.sort_by_cached_key(|key| index.sort_key(key));
-    /// for answer in index.get_many(keys) {
-    ///     assert_eq!(answer?, None);
+    /// for answer in index.find_many(keys) {
+    ///     assert!(answer?.is_none());
     /// }
     /// # Ok::<(), cbg::Error>(())
     /// ```
@@ -230,7 +252,7 @@ impl<D> Index<D> {
     ///
     /// If it meets damage.
     pub fn stats(&self) -> Result<Stats> {
-        self.view().stats()
+        Stats::of(self.view())
     }
 
     /// Reads the whole file, checking each page's CRC, that a lookup finds
@@ -253,12 +275,12 @@ impl<D> Index<D> {
         &self,
         mut progress: impl FnMut(u64) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.view().verify(&mut progress)
+        verify::verify(self.view(), &mut progress)
     }
 
     /// Reads the whole file, and lists the pages that do not match their CRC.
     pub fn damaged_pages(&self) -> Vec<Damage> {
-        self.view().damaged_pages()
+        verify::damaged_pages(self.view())
     }
 
     /// The bins of one page, counted from 0 among the [bin pages](Info::bin_pages).
@@ -268,7 +290,7 @@ impl<D> Index<D> {
     /// If there is no such page, or it is damaged.
     pub fn bin_page(&self, page: u64) -> Result<Vec<Bin<'_>>> {
         self.view().check_lending("bin_page", "find_bins")?;
-        self.view().bin_page(page, |value| value)
+        page::bins(self.view(), page, |value| value)
     }
 
     /// As [`bin_page`](Self::bin_page), for plain and compressed indexes alike.
@@ -278,7 +300,7 @@ impl<D> Index<D> {
     /// If there is no such page, or it is damaged.
     pub fn find_bins(&self, page: u64) -> Result<Vec<Bin<'_, Value<'_>>>> {
         let view = self.view();
-        view.bin_page(page, |stored| view.value(stored))
+        page::bins(view, page, |stored| Value::new(view, stored))
     }
 
     /// A number that tells indexes apart by their content, from the checksums of their pages.
@@ -291,7 +313,7 @@ impl<D> Index<D> {
             writer_features: 0,
             ..view.header.clone()
         };
-        let checksums = &view.file[view.sections.bytes(Section::Checksums)];
+        let checksums = view.section(Section::Checksums);
         Hasher::new(Hasher::new(0).hash(&header.encode())).hash(checksums)
     }
 
@@ -302,7 +324,7 @@ impl<D> Index<D> {
     /// As [`find`](Self::find).
     pub fn explain<K: ToBytes>(&self, key: K) -> Result<Vec<Step>> {
         self.view().check_key_type::<K>()?;
-        self.view().explain(key.encode().as_ref())
+        explain::explain(self.view(), key.encode().as_ref())
     }
 }
 

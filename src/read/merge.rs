@@ -5,6 +5,7 @@ use byteorder::{ByteOrder, LE};
 use super::index::Index;
 use super::scan::iter::Iter;
 use super::scan::read_ahead::STRETCH;
+use super::value::Value;
 use crate::build::builder::Builder;
 use crate::error::Result;
 use crate::format::choices::Type;
@@ -44,7 +45,7 @@ impl Builder {
             if !keep(key)? {
                 continue;
             }
-            let value = view.value(stored).read(&mut buffer)?;
+            let value = Value::new(view, stored).read(&mut buffer)?;
             if widen && value.len() == 4 {
                 self.insert_bytes(
                     (types.0, Type::U64),

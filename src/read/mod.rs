@@ -9,5 +9,6 @@ mod merge;
 pub(crate) mod options;
 pub(crate) mod scan;
 mod self_borrow;
+pub(crate) mod typed;
 pub(crate) mod value;
 mod view;

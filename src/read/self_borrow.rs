@@ -1,19 +1,18 @@
-//! A view together with the container that it borrows from, so that a lookup
+//! An index's lookups together with the container that they borrow from, so that a lookup
 //! need not ask the container for its bytes and find the sections again.
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
 
-use super::lookup::finder::Finder;
+use super::lookup::dispatch::Lookups;
 use super::view::View;
 use crate::error::Result;
 
-/// Each field really borrows from the next, and is dropped before it.
+/// The lookups really borrow from the data, and are dropped before it.
 pub(super) struct SelfBorrow<D> {
     /// Boxed so that moving this struct makes no claim about what it points to.
-    finder: Box<Finder<'static>>,
+    lookups: Box<Lookups<'static>>,
     /// Never cloned. Unlike a `Box`, an `Arc` may be moved while its content is borrowed.
-    view: Arc<View<'static>>,
     data: Arc<D>,
 }
 
@@ -23,22 +22,17 @@ impl<D> SelfBorrow<D> {
         view: impl for<'a> FnOnce(&'a D) -> Result<View<'a>>,
     ) -> Result<Self> {
         let data = Arc::new(data);
-        let view = Arc::new(view(&data)?);
-        let finder = Box::new(Finder::new(&view));
-        // SAFETY: only the lifetimes change. The view and the data stay in place and are only ever
-        // shared while the finder exists, and `Self::finder` gives the true lifetime back.
-        let (finder, view) = unsafe {
-            (
-                std::mem::transmute::<Box<Finder<'_>>, Box<Finder<'static>>>(finder),
-                std::mem::transmute::<Arc<View<'_>>, Arc<View<'static>>>(view),
-            )
-        };
-        Ok(Self { finder, view, data })
+        let lookups = Box::new(Lookups::new(view(&data)?));
+        // SAFETY: only the lifetime changes. The data stays in place and is only ever shared
+        // while the lookups exist, and `Self::lookups` gives the true lifetime back.
+        let lookups =
+            unsafe { std::mem::transmute::<Box<Lookups<'_>>, Box<Lookups<'static>>>(lookups) };
+        Ok(Self { lookups, data })
     }
 
     #[inline(always)]
-    pub(super) fn finder(&self) -> &Finder<'_> {
-        &self.finder
+    pub(super) fn lookups(&self) -> &Lookups<'_> {
+        &self.lookups
     }
 
     pub(super) fn data(&self) -> &D {
@@ -46,8 +40,7 @@ impl<D> SelfBorrow<D> {
     }
 
     pub(super) fn into_data(self) -> D {
-        drop(self.finder);
-        drop(self.view);
+        drop(self.lookups);
         Arc::into_inner(self.data).expect("the Arc is never cloned")
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use super::view::View;
 use crate::bytes::{self, FromBytes};
 use crate::codec::{Dictionary, Undecodable};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::format::MAX_VALUE_LEN;
 
 /// A value that has been found and not yet read. It serves plain and compressed indexes alike.
@@ -24,11 +24,31 @@ use crate::format::MAX_VALUE_LEN;
 /// ```
 #[derive(Clone, Copy)]
 pub struct Value<'a> {
-    pub(super) view: &'a View<'a>,
-    pub(super) stored: &'a [u8],
+    view: &'a View<'a>,
+    stored: &'a [u8],
 }
 
 impl<'a> Value<'a> {
+    #[inline(always)]
+    pub(super) fn new(view: &'a View<'a>, stored: &'a [u8]) -> Self {
+        Self { view, stored }
+    }
+
+    /// A copy of the value's bytes. To read many values without allocating, use [`read`](Self::read).
+    ///
+    /// # Errors
+    ///
+    /// If the value or the dictionary is damaged, or there is no memory for the value.
+    pub fn to_vec(self) -> Result<Vec<u8>> {
+        let mut buffer = Vec::new();
+        let value = self.read(&mut buffer)?;
+        let mut copy = Vec::new();
+        let room = copy.try_reserve_exact(value.len());
+        room.map_err(|_| self.undecodable(Undecodable::Memory(value.len() as u64)))?;
+        copy.extend_from_slice(value);
+        Ok(copy)
+    }
+
     /// The value's bytes: lent from the index if they are stored as they are, and else decoded
     /// into `buffer`. Use the returned slice, not the buffer, which is only room to work in.
     /// A buffer that is used again allocates only when a longer value comes.
@@ -54,8 +74,8 @@ impl<'a> Value<'a> {
     where
         'a: 'b,
     {
-        self.view.check_dictionary()?;
-        let decoded = dictionary.decode(self.stored, self.view.value_limit(), buffer);
+        self.view.source().check_dictionary()?;
+        let decoded = dictionary.decode(self.stored, self.limit(), buffer);
         decoded.map_err(|fault| self.undecodable(fault))
     }
 
@@ -78,8 +98,8 @@ impl<'a> Value<'a> {
         let Some(dictionary) = &self.view.dictionary else {
             return Ok(self.stored.len() as u64);
         };
-        self.view.check_dictionary()?;
-        let len = dictionary.decoded_len(self.stored, self.view.value_limit());
+        self.view.source().check_dictionary()?;
+        let len = dictionary.decoded_len(self.stored, self.limit());
         len.map_err(|fault| self.undecodable(fault))
     }
 
@@ -97,49 +117,12 @@ impl<'a> Value<'a> {
         };
         self.view.damaged_at(self.stored, problem)
     }
-}
-
-impl<'a> View<'a> {
-    #[inline(always)]
-    pub(super) fn value(&'a self, stored: &'a [u8]) -> Value<'a> {
-        Value { view: self, stored }
-    }
-
-    /// Refuses `call`, which lends values, if they are compressed.
-    #[inline(always)]
-    pub(super) fn check_lending(&self, call: &str, instead: &str) -> Result<()> {
-        match self.dictionary {
-            None => Ok(()),
-            Some(_) => Err(self.cannot_lend(call, instead)),
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn cannot_lend(&self, call: &str, instead: &str) -> Error {
-        let message = format!(
-            "this index's values are compressed, so `{call}` cannot lend them; use `{instead}` and `Value::read`"
-        );
-        self.named(Error::new(ErrorKind::Compressed, message))
-    }
 
     /// No value is longer than all of them together.
     #[inline]
-    fn value_limit(&self) -> u64 {
-        let all = self
-            .header
-            .compression
-            .map(|compression| compression.values.raw);
-        all.unwrap_or(u64::MAX).min(MAX_VALUE_LEN)
-    }
-
-    /// If pages are checked, checks the dictionary's, once.
-    #[inline]
-    fn check_dictionary(&self) -> Result<()> {
-        match self.watch() {
-            Some(checks) => checks.dictionary(self),
-            None => Ok(()),
-        }
+    fn limit(self) -> u64 {
+        let compression = self.view.header.compression;
+        compression.map_or(MAX_VALUE_LEN, |all| all.values.raw.min(MAX_VALUE_LEN))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Where a key may lie. The builder, the reader and the writer all ask here.
 
 use super::hash::{scale, secondary_hash};
+use super::search::Side;
 pub(crate) use crate::format::bins::MAX_WINDOW;
 pub use crate::format::bins::{Segment, Spot};
 
@@ -52,6 +53,16 @@ impl Geometry {
         Spot {
             page: std::hint::select_unpredictable(self.is_near(hash), primary.page, far.page),
             slot: far.slot,
+        }
+    }
+
+    /// The anchor of either bucket.
+    #[inline(always)]
+    pub(crate) fn anchor(&self, side: Side, hash: u64, position: u64, segment: Segment) -> Spot {
+        let primary = self.primary(position, segment);
+        match side {
+            Side::Primary => primary,
+            Side::Secondary => self.secondary(hash, primary, segment),
         }
     }
 

@@ -70,18 +70,18 @@ impl WordMixer {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct KeyHasher {
     pub(crate) bytes: Hasher,
-    words: Option<WordMixer>,
+    pub(crate) cbg_words: WordHasher,
+    direct_words: WordMixer,
+    layout: Layout,
 }
 
 impl KeyHasher {
     pub(crate) fn new(seed: u64, layout: Layout) -> Self {
-        let words = match layout {
-            Layout::Cbg => None,
-            Layout::Direct => Some(WordMixer::new(seed)),
-        };
         Self {
             bytes: Hasher::new(seed),
-            words,
+            cbg_words: WordHasher::new(seed),
+            direct_words: WordMixer::new(seed),
+            layout,
         }
     }
 
@@ -91,8 +91,17 @@ impl KeyHasher {
 
     #[inline(always)]
     pub(crate) fn hash(&self, key: &[u8]) -> u64 {
-        match &self.words {
-            Some(mixer) if key.len() == 8 => mixer.hash(LE::read_u64(key)),
+        match self.layout {
+            Layout::Direct if key.len() == 8 => self.direct(key),
+            Layout::Cbg | Layout::Direct => self.bytes.hash(key),
+        }
+    }
+
+    /// The hash, for a caller who knows that the layout is direct.
+    #[inline(always)]
+    pub(crate) fn direct(&self, key: &[u8]) -> u64 {
+        match key.len() {
+            8 => self.direct_words.hash(LE::read_u64(key)),
             _ => self.bytes.hash(key),
         }
     }

@@ -1,6 +1,8 @@
 //! The order of a search: the primary bucket, then the secondary if the primary is unlucky.
 //! Single gets, batches and the writer all follow it here.
 
+use super::probe::rarely;
+
 /// Keys in a batch. A byte numbers them.
 pub(crate) const BATCH: usize = 256;
 
@@ -24,58 +26,65 @@ impl<T> Look<T> {
     fn goes_on(&self) -> bool {
         self.found.is_none() & self.unlucky
     }
+}
 
-    /// The answer, if this was the primary bucket and the search ends here.
-    #[inline(always)]
-    pub(crate) fn settled(self) -> Option<Option<T>> {
-        (self.found.is_some() || !self.goes_on()).then_some(self.found)
+/// Searches for one key. `look` must look in the bucket that it is asked for.
+#[inline(always)]
+pub(crate) fn search<T, E>(
+    mut look: impl FnMut(Side) -> Result<Look<T>, E>,
+) -> Result<Option<T>, E> {
+    let primary = look(Side::Primary)?;
+    if primary.found.is_some() {
+        return Ok(primary.found);
     }
-
-    /// Finishes the search of which this was the primary bucket.
-    #[inline(always)]
-    pub(crate) fn or_secondary<E>(
-        self,
-        secondary: impl FnOnce() -> Result<Option<T>, E>,
-    ) -> Result<Option<T>, E> {
-        self.settled().map_or_else(secondary, Ok)
+    // A hit then goes straight to the caller's code, and never waits on a guess about its bucket's luck.
+    rarely();
+    match primary.goes_on() {
+        true => Ok(look(Side::Secondary)?.found),
+        false => Ok(None),
     }
 }
 
-/// The answers of a batch, and the keys whose search goes on.
-pub(crate) struct Round<'r, T> {
-    answers: &'r mut [Option<T>; BATCH],
-    open: [u8; BATCH],
+/// Places in a batch, gathered with no branch to guess.
+#[derive(Clone, Copy)]
+pub(crate) struct Places {
+    places: [u8; BATCH],
     count: usize,
+}
+
+impl Places {
+    pub(crate) const NONE: Self = Self {
+        places: [0; BATCH],
+        count: 0,
+    };
+
+    #[inline(always)]
+    pub(crate) fn add_if(&mut self, wanted: bool, place: usize) {
+        self.places[self.count % BATCH] = place as u8;
+        self.count += usize::from(wanted);
+    }
+
+    #[inline(always)]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = usize> + Clone {
+        self.places[..self.count.min(BATCH)]
+            .iter()
+            .map(|&place| place.into())
+    }
+}
+
+/// The answers of a batch, and the keys whose search goes on to the secondary bucket.
+pub(crate) struct Round<'r, T> {
+    pub(crate) answers: &'r mut [Option<T>; BATCH],
+    pub(crate) open: Places,
 }
 
 impl<T> Round<'_, T> {
     /// Takes what its bucket says of the key at `place` in the batch.
     #[inline(always)]
-    pub(crate) fn report(&mut self, place: u8, look: Look<T>) {
-        self.open[self.count % BATCH] = place;
-        self.count += usize::from(look.goes_on());
-        self.answers[usize::from(place)] = look.found;
+    pub(crate) fn report(&mut self, side: Side, place: usize, look: Look<T>) {
+        if side == Side::Primary {
+            self.open.add_if(look.goes_on(), place);
+        }
+        self.answers[place] = look.found;
     }
-}
-
-/// Searches for `len` keys, at most a batch. `search` must look in one bucket
-/// of each key whose place it is given, and report on each.
-#[inline(always)]
-pub(crate) fn search_batch<T, E>(
-    len: usize,
-    answers: &mut [Option<T>; BATCH],
-    mut search: impl FnMut(Side, &[u8], &mut Round<'_, T>) -> Result<(), E>,
-) -> Result<(), E> {
-    let mut places: [u8; BATCH] = std::array::from_fn(|place| place as u8);
-    let mut round = Round {
-        answers,
-        open: [0; BATCH],
-        count: 0,
-    };
-    let mut count = len;
-    for side in [Side::Primary, Side::Secondary] {
-        search(side, &places[..count.min(BATCH)], &mut round)?;
-        (places, count) = (round.open, std::mem::take(&mut round.count));
-    }
-    Ok(())
 }

@@ -97,6 +97,14 @@ impl<'a> Transaction<'a> {
         self.look_up(key)
     }
 
+    /// Whether the key is there, with this transaction's changes.
+    ///
+    /// # Errors
+    /// If a page that it needs is damaged.
+    pub fn contains(&mut self, key: impl ToBytes) -> Result<bool> {
+        Ok(self.get(key)?.is_some())
+    }
+
     fn look_up<'t, K: ToBytes, T: FromBytes<'t>>(&'t mut self, key: K) -> Result<Option<T>> {
         self.expect_home()?;
         self.check_key_type::<K>()?;

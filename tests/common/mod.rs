@@ -139,6 +139,25 @@ pub fn assert_holds<D>(index: &Index<D>, records: &Records) {
             == *records
     );
     index.verify().unwrap();
+    assert_keys_and_typed(index, records);
+}
+
+/// `keys`, `to_vec` and the typed view agree with the records.
+fn assert_keys_and_typed<D>(index: &Index<D>, records: &Records) {
+    let mut keys: Vec<_> = index.keys().map(Result::unwrap).collect();
+    let mut expected: Vec<_> = records.keys().map(Vec::as_slice).collect();
+    keys.sort_unstable();
+    expected.sort_unstable();
+    assert!(keys == expected, "keys of {:?}", index.info());
+    let typed = index.typed::<&[u8], &[u8]>().unwrap();
+    for key in queries(records).iter().step_by(7) {
+        let copy = index
+            .find(key)
+            .unwrap()
+            .map(|value| value.to_vec().unwrap());
+        assert_eq!(copy.as_ref(), records.get(key));
+        assert_eq!(typed.get(key).unwrap(), copy.as_deref());
+    }
 }
 
 /// Rewrites every checksum, as somebody crafting a file would.

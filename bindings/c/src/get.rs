@@ -6,8 +6,6 @@
 use std::ffi::c_void;
 use std::hint::assert_unchecked;
 
-use cbg::unstable::{get_at_once, get_generally};
-
 use crate::arguments::{Output, bytes, shared};
 use crate::index::cbg_index;
 use crate::status::{CBG_ABSENT, CBG_OK, Status};
@@ -35,7 +33,7 @@ pub unsafe extern "C" fn cbg_get(
             return in_full::<true>(index, key, key_len, value, value_len);
         }
         let output = Output::new(value, value_len);
-        match get_at_once((*index).index(), key.cast::<[u8; 8]>().read()) {
+        match (*index).words().get_at_once(key.cast::<[u8; 8]>().read()) {
             Some(answer @ Some(_)) => {
                 output.set(answer);
                 CBG_OK
@@ -44,16 +42,35 @@ pub unsafe extern "C" fn cbg_get(
                 output.set(None);
                 CBG_ABSENT
             }
-            None => in_full::<false>(index, key, 8, value, value_len),
+            None => as_word(index, key, 8, value, value_len),
         }
     }
 }
 
 /// # Safety
 ///
-/// As for `cbg_get`. If `GENERAL`, no pointer is null and the length is not negative.
+/// As for `cbg_get`. No pointer is null, and the key has the handle's `word_len`.
 #[inline(never)]
-unsafe extern "C" fn in_full<const GENERAL: bool>(
+unsafe extern "C" fn as_word(
+    index: *const cbg_index,
+    key: *const c_void,
+    _key_len: usize,
+    value: *mut *const u8,
+    value_len: *mut usize,
+) -> Status {
+    // SAFETY: the caller promises these.
+    unsafe {
+        assert_unchecked(!value.is_null() && !value_len.is_null());
+        let (words, key) = ((*index).words(), key.cast::<[u8; 8]>().read());
+        Output::new(value, value_len).give_value(|| Ok(words.get(key)?))
+    }
+}
+
+/// # Safety
+///
+/// As for `cbg_get`. If `SOUND`, no pointer is null and the length is not negative.
+#[inline(never)]
+unsafe extern "C" fn in_full<const SOUND: bool>(
     index: *const cbg_index,
     key: *const c_void,
     key_len: usize,
@@ -62,17 +79,13 @@ unsafe extern "C" fn in_full<const GENERAL: bool>(
 ) -> Status {
     // SAFETY: the caller promises these.
     unsafe {
-        if GENERAL {
+        if SOUND {
             assert_unchecked(!index.is_null() && !key.is_null() && key_len.cast_signed() >= 0);
             assert_unchecked(!value.is_null() && !value_len.is_null());
         }
         Output::new(value, value_len).give_value(|| {
             let (handle, key) = (shared(index, "index")?, bytes(key, key_len, "key")?);
-            let answer = match GENERAL {
-                true => get_generally(handle.index(), key)?,
-                false => handle.index().get(key)?,
-            };
-            handle.checked(key, answer)
+            handle.checked(key, handle.index().get(key)?)
         })
     }
 }

@@ -5,7 +5,7 @@ use std::mem;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use cbg::{Index, ReadGuard, Reader, Type};
+use cbg::{Index, ReadGuard, Reader, Type, Typed};
 
 use crate::arguments::{self, free, give_handle, null, shared};
 use crate::options::{Growing, cbg_info, cbg_open_options};
@@ -28,10 +28,15 @@ pub struct cbg_index {
     index: NonNull<Index>,
     pub key_width: KeyWidth,
     pub compressed: bool,
-    /// The length of the keys that the library has a short way for.
+    /// The length of the keys that go to `words`: 8, or one that no key has, so
+    /// that the processor need not guess at each key's.
     pub word_len: usize,
+    /// The view for eight-byte keys, which the library finds fastest by their type. Borrows from `_source`.
+    words: Option<Words<'static>>,
     _source: Arc<Source>,
 }
+
+pub type Words<'a> = Typed<'a, [u8; 8], &'a [u8]>;
 
 pub struct cbg_reader(Arc<Reader>);
 
@@ -51,11 +56,19 @@ impl cbg_index {
             Source::Commit { guard, .. } => guard,
         };
         let info = index.info();
+        let key_width = KeyWidth::of(info.key_type());
+        let has_words =
+            info.inline() && info.bin_bytes() == 16 && key_width.0.is_none_or(|width| width == 8);
+        let words = index.typed().ok().filter(|_| has_words);
+        // SAFETY: only the lifetime changes. The view is kept with the source that it borrows
+        // from, which stays in place, and `Self::words` gives the true lifetime back.
+        let words = unsafe { mem::transmute::<Option<Words<'_>>, Option<Words<'static>>>(words) };
         Self {
             index: index.into(),
-            key_width: KeyWidth::of(info.key_type()),
+            key_width,
             compressed: info.compressed(),
-            word_len: cbg::unstable::word_len(index),
+            word_len: words.map_or(usize::MAX, |_| 8),
+            words,
             _source: source,
         }
     }
@@ -64,6 +77,15 @@ impl cbg_index {
     pub fn index(&self) -> &Index {
         // SAFETY: `_source` keeps it alive and in place, and nothing changes it.
         unsafe { self.index.as_ref() }
+    }
+
+    /// # Safety
+    ///
+    /// `word_len` must be 8.
+    #[inline(always)]
+    pub unsafe fn words(&self) -> Words<'_> {
+        // SAFETY: `new` sets that length only if there is a view.
+        unsafe { self.words.unwrap_unchecked() }
     }
 }
 

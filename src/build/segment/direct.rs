@@ -10,7 +10,7 @@ use crate::build::plan::Setback;
 use crate::error::Result;
 use crate::format::PAGE_SIZE;
 use crate::format::bins::DirectKind;
-use crate::kind::pilots::DirectPlan;
+use crate::kind::pilots::DirectTable;
 use crate::kind::{block, single};
 use crate::table::direct::filter;
 use crate::table::direct::place::{Placer, Room};
@@ -35,7 +35,7 @@ pub(super) struct Buffers {
 impl Buffers {
     pub(super) fn build(
         &mut self,
-        table: &DirectPlan,
+        table: &DirectTable,
         records: Records<'_>,
         number: u64,
         built: &mut Built,
@@ -53,7 +53,7 @@ impl Buffers {
     /// Places the loaded keys on the `even` pages, or else on the `fewest` or more. Returns the bins.
     fn place(
         &mut self,
-        table: &DirectPlan,
+        table: &DirectTable,
         capacity: u16,
         (even, fewest): (Option<u32>, u32),
         built: &mut Built,
@@ -73,7 +73,7 @@ impl Buffers {
 
     fn build_single(
         &mut self,
-        table: &DirectPlan,
+        table: &DirectTable,
         records: Records<'_>,
         number: u64,
         built: &mut Built,
@@ -108,7 +108,7 @@ impl Buffers {
 
     fn build_blocks(
         &mut self,
-        table: &DirectPlan,
+        table: &DirectTable,
         records: Records<'_>,
         built: &mut Built,
     ) -> Result<(), Setback> {
@@ -160,7 +160,7 @@ impl Buffers {
 
     fn write_block(
         &mut self,
-        table: &DirectPlan,
+        table: &DirectTable,
         records: Records<'_>,
         bytes: &mut [u8],
         far: &mut Rope,
@@ -220,7 +220,7 @@ fn likely_blocks(weights: impl Iterator<Item = u16>, capacity: u16, load: f64) -
     (sum as f64 / usable).max(count as f64 / (load * f64::from(capacity / lightest)))
 }
 
-fn write_filter(table: &DirectPlan, hashes: &[u64], number: u64, out: &mut Vec<u8>) {
+fn write_filter(table: &DirectTable, hashes: &[u64], number: u64, out: &mut Vec<u8>) {
     let words = table.filter_words >> table.groups.segment_bits;
     out.clear();
     out.resize(8 * words as usize, 0);

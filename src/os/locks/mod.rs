@@ -1,4 +1,4 @@
-//! The locks by which readers and writers know of each other, as `format.md` lays them down.
+//! The locks by which readers and writers know of each other, as `docs/journal.md` lays them down.
 //!
 //! A reader keeps its bytes still with a shared `flock` on the index, or with a *mark*: a
 //! lock on one byte far past the file's end, which names the commit that it shows. A mark

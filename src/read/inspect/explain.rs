@@ -1,12 +1,17 @@
 //! The reads of one lookup, told in words.
 
+use std::cell::{Cell, RefCell};
 use std::fmt;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::format::PAGE_SIZE;
 use crate::format::bins::Spot;
 use crate::format::metadata::Metadata;
 use crate::format::sections::{PageNo, Section};
-use crate::kind::source::{Read, Source, Unchecked, Watch};
+use crate::kind::outline::Outline;
+use crate::kind::segments;
+use crate::kind::source::{Read, Source};
+use crate::read::lookup::dispatch;
 use crate::read::view::View;
 
 /// One read of a lookup, from [`Index::explain`](crate::Index::explain). It
@@ -36,25 +41,62 @@ impl fmt::Display for Step {
     }
 }
 
-struct Narrator<'v> {
-    view: &'v View<'v>,
+/// A source that puts each read into words.
+struct Narrator<'a> {
+    view: &'a View<'a>,
     hash: u64,
-    buckets: usize,
-    steps: Vec<Step>,
+    buckets: Cell<usize>,
+    steps: RefCell<Vec<Step>>,
 }
 
 impl Narrator<'_> {
-    fn bucket(&mut self, anchor: u64) -> String {
-        self.buckets += 1;
+    /// Nothing if the read is no step of its own.
+    fn tell(&self, what: Read, at: usize, bytes: &[u8]) -> Result<Option<String>> {
+        let (header, hash) = (&self.view.header, self.hash);
+        let number = |bin: Spot| header.geometry().number(bin);
+        let bin = Spot {
+            page: (at / PAGE_SIZE) as u64,
+            slot: (at % PAGE_SIZE) as u32 / header.bin_bytes,
+        };
+        Ok(Some(match what {
+            // The secondary bucket is in the same segment.
+            Read::Segment(_) if self.buckets.get() > 0 => return Ok(None),
+            Read::Lengths | Read::Dictionary => return Ok(None),
+            Read::Segment(number) => {
+                let (segment, _) = segments::whole(self.view.source(), number)?;
+                let (first, last) = (segment.first, segment.first + segment.pages - 1);
+                format!("hash {hash:016x} falls in segment {number}, bin pages {first} to {last}")
+            }
+            Read::Bucket(anchor) => self.bucket(anchor, bytes[0]),
+            Read::Tags(anchor) => format!("compare the fingerprints around bin {anchor}"),
+            Read::Window => {
+                let first = number(bin);
+                let last = first + u64::from(header.window) - 1;
+                format!("search bins {first} to {last}, on bin page {}", bin.page)
+            }
+            Read::Filter(word) => format!("test word {word} of the filter"),
+            Read::Pilot(group) => {
+                let pilot = bytes[0];
+                format!("hash {hash:016x} falls in group {group}, whose pilot is {pilot}")
+            }
+            Read::Bin => format!("search bin {}, on bin page {}", number(bin), bin.page),
+            Read::Record => {
+                let len = bytes.len();
+                format!("a fingerprint matches: compare the {len}-byte record at offset {at}")
+            }
+        }))
+    }
+
+    fn bucket(&self, anchor: u64, byte: u8) -> String {
+        self.buckets.update(|buckets| buckets + 1);
         let metadata = self.view.header.metadata;
-        let (at, shift) = metadata.position(anchor);
-        let flags = self.view.metadata.get(at).map_or(0, |byte| byte >> shift);
+        let flags = byte >> metadata.position(anchor).1;
         let direction = if flags & metadata.reversed() != 0 {
             "reversed"
         } else {
             "forward"
         };
-        let (which, luck) = match (self.buckets, metadata) {
+        let (which, luck) = match (self.buckets.get(), metadata) {
             (1, Metadata::Direction) => ("primary", ""),
             (1, metadata) if metadata.may_be_secondary(flags, self.hash) => {
                 ("primary", ", unlucky")
@@ -66,69 +108,54 @@ impl Narrator<'_> {
     }
 }
 
-impl Watch for Narrator<'_> {
-    fn read(&mut self, _: &Source<'_>, what: Read, at: usize, len: usize) -> Result<()> {
-        let view = self.view;
-        view.watch().read(view, what, at, len)?;
-        let number = |bin: Spot| view.header.geometry().number(bin);
-        let text = match what {
-            Read::Segment(number) => {
-                let (segment, _) = view.whole_segment(&mut Unchecked, number)?;
-                let (first, last) = (segment.first, segment.first + segment.pages - 1);
-                format!(
-                    "hash {:016x} falls in segment {number}, bin pages {first} to {last}",
-                    self.hash
-                )
-            }
-            Read::Bucket(anchor) => self.bucket(number(anchor)),
-            Read::Tags(anchor) => format!("compare the fingerprints around bin {}", number(anchor)),
-            Read::Window(start) => {
-                let first = number(start);
-                let last = first + u64::from(view.header.window) - 1;
-                format!("search bins {first} to {last}, on bin page {}", start.page)
-            }
-            Read::Filter(word) => format!("test word {word} of the filter"),
-            Read::Pilot(group) => format!(
-                "hash {:016x} falls in group {group}, whose pilot is {}",
-                self.hash, view.metadata[at]
-            ),
-            Read::Bin(bin) => format!("search bin {}, on bin page {}", number(bin), bin.page),
-            Read::Lengths => return Ok(()),
-            Read::Record => {
-                format!("a fingerprint matches: compare the {len}-byte record at offset {at}")
-            }
-        };
-        let page = PageNo::of(view.sections.bytes(what.section()).start.saturating_add(at)).0;
-        self.steps.push(Step {
-            section: what.section(),
-            page,
-            text,
-        });
-        Ok(())
-    }
-}
+impl<'a> Source<'a> for &Narrator<'a> {
+    type Fault = Error;
 
-impl View<'_> {
-    pub(crate) fn explain(&self, key: &[u8]) -> Result<Vec<Step>> {
-        let mut narrator = Narrator {
-            view: self,
-            hash: self.hasher.hash(key),
-            buckets: 0,
-            steps: Vec::new(),
+    fn outline(&self) -> &Outline {
+        self.view
+    }
+
+    fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>> {
+        let Some(bytes) = self.view.source().read(what, at, len)? else {
+            return Ok(None);
         };
-        self.find(&mut narrator, key)?;
-        if narrator.steps.is_empty() {
-            let text = format!(
-                "every key here has {} bytes, and this one has {}",
-                self.header.key_width.unwrap_or(0),
-                key.len()
-            );
-            narrator.steps.push(Step {
-                section: Section::Header,
-                page: 0,
+        if let Some(text) = self.tell(what, at, bytes)? {
+            let section = what.section();
+            let page = PageNo::of(self.view.sections.bytes(section).start + at).0;
+            self.steps.borrow_mut().push(Step {
+                section,
+                page,
                 text,
             });
         }
-        Ok(narrator.steps)
+        Ok(Some(bytes))
     }
+
+    fn fault(self, error: impl FnOnce(&Outline) -> Error) -> Error {
+        error(self.view)
+    }
+}
+
+pub(crate) fn explain(view: &View<'_>, key: &[u8]) -> Result<Vec<Step>> {
+    let narrator = Narrator {
+        view,
+        hash: view.hasher.hash(key),
+        buckets: Cell::new(0),
+        steps: RefCell::default(),
+    };
+    dispatch::find(&view.table, &narrator, key)?;
+    let mut steps = narrator.steps.into_inner();
+    if steps.is_empty() {
+        let text = format!(
+            "every key here has {} bytes, and this one has {}",
+            view.header.key_width.unwrap_or(0),
+            key.len()
+        );
+        steps.push(Step {
+            section: Section::Header,
+            page: 0,
+            text,
+        });
+    }
+    Ok(steps)
 }

@@ -4,7 +4,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::bins::Spot;
 use crate::format::metadata::{self, LABEL_MASK, Metadata};
 use crate::kind::Table;
-use crate::kind::buckets::Plan;
+use crate::kind::buckets::CbgTable;
+use crate::kind::stored::first_value;
 use crate::read::view::View;
 
 /// A bin and the bucket anchored at it, from [`Index::bin_page`](crate::Index::bin_page).
@@ -77,76 +78,76 @@ impl<'a, V: Copy> Occupant<'a, V> {
     }
 }
 
-impl<'a> View<'a> {
-    pub(crate) fn bin_page<V>(
-        &self,
-        page: u64,
-        value: impl Fn(&'a [u8]) -> V,
-    ) -> Result<Vec<Bin<'a, V>>> {
-        let pages = self.header.bin_pages;
-        if page >= pages {
-            let message = format!(
-                "there is no bin page {page}; choose one from 0 to {}",
-                pages - 1
-            );
-            return Err(self.named(Error::new(ErrorKind::InvalidOption, message)));
-        }
-        let watch = &mut self.watch();
-        let mut cursor = self.open_page(&self.table, watch, page, None)?;
-        let mut bins = Vec::new();
-        while cursor.spot.slot < self.bins_per_page {
-            let (spot, entry) = (
-                cursor.spot,
-                self.next_entry(&self.table, watch, &mut cursor)?,
-            );
-            let number = self.header.geometry().number(spot);
-            let occupant = entry.map(|entry| {
-                let first = self.first_value(self.header.multi_valued, entry.stored)?;
-                Ok::<_, Error>(Occupant {
-                    key: entry.key,
-                    value: value(first),
-                    anchor: number,
-                    primary: true,
-                })
-            });
-            let mut bin = Bin {
-                number,
-                reversed: false,
-                unlucky: None,
-                label: None,
-                occupant: occupant.transpose()?,
-            };
-            match self.table {
-                Table::Cbg(plan) => self.describe_bucket(plan, spot, &mut bin)?,
-                Table::Direct(_) => {}
-            }
-            bins.push(bin);
-        }
-        Ok(bins)
+pub(crate) fn bins<'a, V>(
+    view: &View<'a>,
+    page: u64,
+    value: impl Fn(&'a [u8]) -> V,
+) -> Result<Vec<Bin<'a, V>>> {
+    let pages = view.header.bin_pages;
+    if page >= pages {
+        let message = format!(
+            "there is no bin page {page}; choose one from 0 to {}",
+            pages - 1
+        );
+        return Err(view.named(Error::new(ErrorKind::InvalidOption, message)));
     }
+    let source = view.source();
+    let mut cursor = view.table.open_page(source, page, None)?;
+    let mut bins = Vec::new();
+    while cursor.spot.slot < view.bins_per_page {
+        let (spot, entry) = (cursor.spot, view.table.next_entry(source, &mut cursor)?);
+        let number = view.header.geometry().number(spot);
+        let occupant = entry.map(|entry| {
+            let first = first_value(source, view.header.multi_valued, entry.stored)?;
+            Ok::<_, Error>(Occupant {
+                key: entry.key,
+                value: value(first),
+                anchor: number,
+                primary: true,
+            })
+        });
+        let mut bin = Bin {
+            number,
+            reversed: false,
+            unlucky: None,
+            label: None,
+            occupant: occupant.transpose()?,
+        };
+        match &view.table {
+            Table::Cbg(table) => describe_bucket(view, table, spot, &mut bin)?,
+            Table::Direct(_) => {}
+        }
+        bins.push(bin);
+    }
+    Ok(bins)
+}
 
-    fn describe_bucket<V>(&self, plan: Plan, spot: Spot, bin: &mut Bin<'a, V>) -> Result<()> {
-        let (watch, metadata) = (&mut self.watch(), plan.metadata);
-        let flags = self.flags(plan, watch, spot)?;
-        bin.reversed = flags & metadata.reversed() != 0;
-        bin.unlucky = (metadata != Metadata::Direction).then_some(flags & metadata.unlucky() != 0);
-        bin.label = (metadata == Metadata::Labelled).then_some(flags & LABEL_MASK);
-        if let Some(occupant) = &mut bin.occupant {
-            let [first, second] = self.anchors(plan, watch, occupant.key)?;
-            occupant.primary = match bin.label {
-                Some(_) => {
-                    first
-                        == Spot {
-                            slot: metadata::anchor_of(flags, spot.slot),
-                            ..spot
-                        }
-                }
-                None => self.window_holds(plan, watch, first, spot)?,
-            };
-            occupant.anchor = plan
-                .geometry
-                .number(if occupant.primary { first } else { second });
-        }
-        Ok(())
+fn describe_bucket<V>(
+    view: &View<'_>,
+    table: &CbgTable,
+    spot: Spot,
+    bin: &mut Bin<'_, V>,
+) -> Result<()> {
+    let (source, metadata) = (view.source(), table.metadata);
+    let flags = table.flags(source, bin.number)?;
+    bin.reversed = flags & metadata.reversed() != 0;
+    bin.unlucky = (metadata != Metadata::Direction).then_some(flags & metadata.unlucky() != 0);
+    bin.label = (metadata == Metadata::Labelled).then_some(flags & LABEL_MASK);
+    if let Some(occupant) = &mut bin.occupant {
+        let [first, second] = table.anchors(source, occupant.key)?;
+        occupant.primary = match bin.label {
+            Some(_) => {
+                first
+                    == Spot {
+                        slot: metadata::anchor_of(flags, spot.slot),
+                        ..spot
+                    }
+            }
+            None => table.window_holds(source, first, spot)?,
+        };
+        occupant.anchor = table
+            .geometry
+            .number(if occupant.primary { first } else { second });
     }
+    Ok(())
 }

@@ -2,17 +2,19 @@
 
 use std::collections::HashSet;
 
-use byteorder::{ByteOrder, LE};
-
 use crate::error::Result;
 use crate::format::bins::{Segment, Spot};
 use crate::format::metadata::{Metadata, TAG_FINGERPRINT};
-use crate::kind::Table;
-use crate::kind::buckets::Plan;
-use crate::kind::pilots::DirectPlan;
-use crate::kind::source::{Entry, Read, Watch};
+use crate::kind::buckets::CbgTable;
+use crate::kind::pilots::DirectTable;
+use crate::kind::stored::Entry;
+use crate::kind::{Table, segments};
+use crate::read::scan::pass::walk;
+use crate::read::scan::read_ahead::PacedValues;
+use crate::read::value::Value;
 use crate::read::view::View;
 use crate::table::direct::filter;
+use crate::table::search::Side;
 
 /// Counts from a pass over an index, from [`Index::stats`](crate::Index::stats).
 #[derive(Clone, Debug, Default)]
@@ -73,80 +75,57 @@ impl Stats {
     pub fn value_lengths(&self) -> &[u64] {
         &self.value_lengths
     }
-}
 
-fn share(part: u64, whole: u64) -> f64 {
-    part as f64 / whole.max(1) as f64
-}
-
-fn count_length(histogram: &mut Vec<u64>, len: u64) {
-    let bits = (u64::BITS - len.leading_zeros()) as usize;
-    histogram.resize(histogram.len().max(bits + 1), 0);
-    histogram[bits] += 1;
-}
-
-impl<'a> View<'a> {
-    pub(crate) fn stats(&self) -> Result<Stats> {
-        match &self.table {
-            Table::Cbg(plan) => self.cbg_stats(*plan),
-            Table::Direct(plan) => self.direct_stats(plan),
+    pub(crate) fn of(view: &View<'_>) -> Result<Self> {
+        let mut stats = Self::default();
+        match &view.table {
+            Table::Cbg(table) => stats.count_cbg(view, table)?,
+            Table::Direct(table) => stats.count_direct(view, table)?,
         }
+        Ok(stats)
     }
 
     /// Every key is in its first place, and a miss reads a page unless the filter stops it.
-    fn direct_stats(&self, plan: &DirectPlan) -> Result<Stats> {
-        let (mut stats, watch) = (Stats::default(), &mut self.watch());
-        self.walk(watch, |_, _, entry| {
-            entry.map_or(Ok(()), |entry| self.count_record(&mut stats, entry))
+    fn count_direct(&mut self, view: &View<'_>, table: &DirectTable) -> Result<()> {
+        walk(view.source(), |_, entry| {
+            entry.map_or(Ok(()), |entry| self.count_record(view, entry))
         })?;
         let mut passing = 0.0;
-        for word in 0..plan.filter_words {
-            let at = plan.filter_position(word);
-            watch.read(self, Read::Filter(word), at, 8)?;
-            passing += filter::chance_to_pass(LE::read_u64(&self.metadata[at..]))
-                / plan.filter_words as f64;
+        for word in 0..table.filter_words {
+            let word = table.filter_word(view.source(), word)?;
+            passing += filter::chance_to_pass(word) / table.filter_words as f64;
         }
-        stats.bins = self.header.bins();
-        stats.miss_pages = stats.bins as f64 * if plan.filter_words == 0 { 1.0 } else { passing };
-        Ok(stats)
+        self.bins = view.header.bins();
+        self.miss_pages = self.bins as f64 * if table.filtered { passing } else { 1.0 };
+        Ok(())
     }
 
-    fn cbg_stats(&self, plan: Plan) -> Result<Stats> {
-        let mut stats = Stats::default();
+    fn count_cbg(&mut self, view: &View<'_>, table: &CbgTable) -> Result<()> {
         // Where no bit says so, the current segment's buckets that have lost a key.
         let mut unlucky = HashSet::new();
         let mut segment = Segment { first: 0, pages: 0 };
-        self.walk(&mut self.watch(), |watch, spot, entry| {
+        walk(view.source(), |spot, entry| {
             if !(segment.first..segment.first + segment.pages).contains(&spot.page) {
-                segment = self.owner(watch, spot.page)?.0;
+                segment = segments::owner(view.source(), spot.page)?.0;
                 unlucky.clear();
             }
-            self.count_bucket(plan, &mut stats, segment, spot)?;
-            if let Some(left) = entry
-                .map(|entry| self.count_key(plan, &mut stats, spot, entry))
-                .transpose()?
-                .flatten()
+            let flags = table.flags(view.source(), table.geometry.number(spot))?;
+            self.count_bucket(table, segment, flags);
+            if let Some(entry) = entry
+                && let Some(left) = self.count_key(view, table, spot, entry)?
             {
-                let unmarked = plan.metadata == Metadata::Direction;
-                stats.unlucky += u64::from(unmarked && unlucky.insert((left.page, left.slot)));
+                let unmarked = table.metadata == Metadata::Direction;
+                self.unlucky += u64::from(unmarked && unlucky.insert((left.page, left.slot)));
             }
             Ok(())
-        })?;
-        Ok(stats)
+        })
     }
 
-    fn count_bucket(
-        &self,
-        plan: Plan,
-        stats: &mut Stats,
-        segment: Segment,
-        anchor: Spot,
-    ) -> Result<()> {
-        let (metadata, geometry) = (plan.metadata, plan.geometry);
-        let flags = self.flags(plan, &mut self.watch(), anchor)?;
-        stats.bins += 1;
-        stats.reversed += u64::from(flags & metadata.reversed() != 0);
-        stats.unlucky += u64::from(flags & metadata.unlucky() != 0);
+    fn count_bucket(&mut self, table: &CbgTable, segment: Segment, flags: u8) {
+        let (metadata, geometry) = (table.metadata, table.geometry);
+        self.bins += 1;
+        self.reversed += u64::from(flags & metadata.reversed() != 0);
+        self.unlucky += u64::from(flags & metadata.unlucky() != 0);
 
         let goes_on = (0..4)
             .filter(|&hash| metadata.may_be_secondary(flags, hash))
@@ -163,39 +142,50 @@ impl<'a> View<'a> {
             _ => 1.0,
         };
         let new_page = other_page + (1.0 - other_page) * (1.0 - reads_window);
-        stats.miss_pages += reads_window * (1.0 + goes_on * new_page);
-        Ok(())
+        self.miss_pages += reads_window * (1.0 + goes_on * new_page);
     }
 
-    fn count_record(&self, stats: &mut Stats, entry: Entry<'a>) -> Result<()> {
-        stats.keys += 1;
-        stats.data_bytes += entry.key.len() as u64;
-        count_length(&mut stats.key_lengths, entry.key.len() as u64);
-        for value in self.paced_values(entry.stored)? {
-            let len = self.value(value).len()?;
-            stats.data_bytes += len;
-            count_length(&mut stats.value_lengths, len);
+    fn count_record(&mut self, view: &View<'_>, entry: Entry<'_>) -> Result<()> {
+        self.keys += 1;
+        self.data_bytes += entry.key.len() as u64;
+        count_length(&mut self.key_lengths, entry.key.len() as u64);
+        for value in PacedValues::of(view, entry.stored)? {
+            let len = Value::new(view, value).len()?;
+            self.data_bytes += len;
+            count_length(&mut self.value_lengths, len);
         }
         Ok(())
     }
 
     /// Returns the key's primary anchor if the key lies elsewhere.
     fn count_key(
-        &self,
-        plan: Plan,
-        stats: &mut Stats,
+        &mut self,
+        view: &View<'_>,
+        table: &CbgTable,
         spot: Spot,
-        entry: Entry<'a>,
+        entry: Entry<'_>,
     ) -> Result<Option<Spot>> {
-        self.count_record(stats, entry)?;
-        let primary = self.primary(plan, &mut self.watch(), self.hasher.hash(entry.key))?;
-        if self.window_holds(plan, &mut self.watch(), primary.anchor, spot)? {
+        self.count_record(view, entry)?;
+        let source = view.source();
+        let hash = table.hash(source, entry.key);
+        let number = table.bucket(source, hash, Side::Primary)?.anchor.number;
+        let anchor = table.geometry.spot(number);
+        if table.window_holds(source, anchor, spot)? {
             return Ok(None);
         }
-        stats.secondary += 1;
-        let two_pages = primary.anchor.page != spot.page
-            && !self.ruled_out(plan, &mut self.watch(), primary.anchor, primary.hash)?;
-        stats.two_page_hits += u64::from(two_pages);
-        Ok(Some(primary.anchor))
+        self.secondary += 1;
+        let two_pages = anchor.page != spot.page && !table.ruled_out(source, number, hash)?;
+        self.two_page_hits += u64::from(two_pages);
+        Ok(Some(anchor))
     }
+}
+
+fn share(part: u64, whole: u64) -> f64 {
+    part as f64 / whole.max(1) as f64
+}
+
+fn count_length(histogram: &mut Vec<u64>, len: u64) {
+    let bits = (u64::BITS - len.leading_zeros()) as usize;
+    histogram.resize(histogram.len().max(bits + 1), 0);
+    histogram[bits] += 1;
 }

@@ -5,11 +5,9 @@ use std::iter::{Fuse, FusedIterator};
 use std::time::{Duration, Instant};
 use std::{array, fmt};
 
-use byteorder::{ByteOrder, LE};
-
-use super::fetch::Batch;
-use super::finder::Finder;
-use crate::bytes::{Encode, ToBytes, word_of};
+use super::compiled::Answers;
+use super::dispatch::Lookups;
+use crate::bytes::{Encode, ToBytes};
 use crate::error::Result;
 use crate::table::search::BATCH;
 
@@ -21,9 +19,9 @@ const COLD_KEY: Duration = Duration::from_micros(4);
 /// The answers of [`Index::get_many`](crate::Index::get_many), in the order of the keys.
 #[must_use = "iterators are lazy"]
 pub struct GetMany<'a, I> {
-    finder: &'a Finder<'a>,
+    lookups: &'a Lookups<'a>,
     keys: Fuse<I>,
-    answers: [Option<&'a [u8]>; BATCH],
+    answers: Answers<'a>,
     next: usize,
     len: usize,
     /// The answers of a batch in which some lookup failed, each with its own result.
@@ -35,10 +33,10 @@ pub struct GetMany<'a, I> {
 }
 
 impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
-    pub(crate) fn new(finder: &'a Finder<'a>, keys: I, lends: bool) -> Self {
+    pub(crate) fn new(lookups: &'a Lookups<'a>, keys: I, lends: bool) -> Self {
         let one_by_one = VecDeque::new();
         Self {
-            finder,
+            lookups,
             keys: keys.fuse(),
             answers: [None; BATCH],
             next: 0,
@@ -69,23 +67,14 @@ impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
 
     /// Answers up to `most` eight-byte keys.
     fn take_words(&mut self, most: usize) {
-        let (mut words, mut len) = ([0; BATCH], 0);
+        let (mut words, mut len) = ([[0; 8]; BATCH], 0);
         for (word, key) in words[..most].iter_mut().zip(&mut self.keys) {
-            *word = word_of(&key).unwrap_or_default();
+            *word = key.encode().as_ref().try_into().unwrap_or_default();
             len += 1;
         }
         self.timed(len, |this| {
-            let warm = this.cold != Some(true) && this.admit().is_ok();
-            if warm
-                && this
-                    .finder
-                    .get_words(&words, len, &mut this.answers)
-                    .is_some()
-            {
-                this.len = len;
-            } else {
-                let bytes = words.map(u64::to_le_bytes);
-                this.answer(&bytes.each_ref().map(|key| &key[..])[..len]);
+            if !this.answer_words(&words[..len]) {
+                this.answer(&words.each_ref().map(|key| &key[..])[..len]);
             }
         });
     }
@@ -106,13 +95,20 @@ impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
         });
         let encoded: [_; N] = array::from_fn(|i| rest[i].as_ref().unwrap_or(&first).encode());
         let keys: [&[u8]; N] = array::from_fn(|i| encoded[i].as_ref());
-        self.timed(len, |this| this.answer(&keys[..len]));
+        self.timed(len, |this| {
+            let (way, mut words) = (this.lookups.way::<I::Item>(), [[0; 8]; N]);
+            let are_words = (words.iter_mut().zip(&keys[..len]))
+                .all(|(word, key)| way.word::<I::Item>(key).map(|key| *word = key).is_some());
+            if !(are_words && this.answer_words(&words[..len])) {
+                this.answer(&keys[..len]);
+            }
+        });
     }
 
     /// Answers `len` keys, and notes whether that waited for the disk.
     fn timed(&mut self, len: usize, answer: impl FnOnce(&mut Self)) {
         if len > 0 {
-            let started = self.finder.view.mapping.map(|_| Instant::now());
+            let started = self.lookups.view().mapping.map(|_| Instant::now());
             answer(self);
             self.cold =
                 Some(started.is_some_and(|started| started.elapsed() > COLD_KEY * len as u32));
@@ -120,46 +116,30 @@ impl<'a, I: Iterator<Item: ToBytes>> GetMany<'a, I> {
     }
 
     fn admit(&self) -> Result<()> {
-        self.finder.view.check_key_type::<I::Item>()?;
+        self.lookups.view().check_key_type::<I::Item>()?;
         match self.lends {
-            true => self.finder.view.check_lending("get_many", "find_many"),
+            true => self.lookups.view().check_lending("get_many", "find_many"),
             false => Ok(()),
         }
     }
 
+    /// False if the short way does not settle them all.
+    fn answer_words(&mut self, keys: &[[u8; 8]]) -> bool {
+        let way = self.lookups.way::<I::Item>();
+        let settled = self.cold != Some(true) && way.get_batch(keys, &mut self.answers).is_ok();
+        self.len = if settled { keys.len() } else { 0 };
+        settled
+    }
+
     fn answer(&mut self, keys: &[&[u8]]) {
-        if self.cold != Some(true)
-            && self.finder.has_words()
-            && keys.iter().all(|key| key.len() == 8)
-            && self.admit().is_ok()
-        {
-            let mut words = [0; BATCH];
-            (words.iter_mut().zip(keys)).for_each(|(word, key)| *word = LE::read_u64(key));
-            if self
-                .finder
-                .get_words(&words, keys.len(), &mut self.answers)
-                .is_some()
-            {
-                self.len = keys.len();
-                return;
-            }
-        }
-        let (view, lookup, len) = (self.finder.view, &self.finder.lookup, keys.len());
-        let admitted = self.admit();
-        let mut batch = Batch {
-            keys,
-            answers: &mut self.answers,
-            cold: self.cold == Some(true),
-        };
-        if admitted
-            .and_then(|()| lookup.get_batch(view, &mut batch))
-            .is_ok()
-        {
-            self.len = len;
-        } else {
-            for key in keys {
-                let answer = self.admit().and_then(|()| lookup.get(view, key));
-                self.one_by_one.push_back(answer);
+        let (lookups, cold) = (self.lookups, self.cold == Some(true));
+        match (self.admit()).and_then(|()| lookups.get_batch(keys, cold, &mut self.answers)) {
+            Ok(()) => self.len = keys.len(),
+            Err(_) => {
+                for key in keys {
+                    let answer = self.admit().and_then(|()| lookups.get_bytes(key));
+                    self.one_by_one.push_back(answer);
+                }
             }
         }
     }

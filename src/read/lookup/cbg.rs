@@ -1,84 +1,81 @@
-//! One lookup in a CBG table.
+//! The lookup of one key in a CBG table.
 
-use super::specialised::Constants;
-use crate::error::Result;
-use crate::format::bins;
+use super::constants::Constants;
 use crate::format::metadata::Metadata;
-use crate::kind::buckets::{Bucket, Plan, window};
-use crate::kind::source::{Unchecked, Watch};
-use crate::read::view::View;
-use crate::table::probe::prefetch;
-use crate::table::search::Look;
+use crate::format::sections::Section;
+use crate::kind::buckets::CbgTable;
+use crate::kind::source::Source;
+use crate::kind::stored::{Found, first_value};
+use crate::table::search::{Look, Side, search};
 
 /// The key's value; its first, if it has several.
 #[inline(always)]
-pub(super) fn get<'a, C: Constants, W: Watch>(
-    view: &View<'a>,
-    plan: &Plan,
-    watch: &mut W,
-    key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    match find::<C, W>(view, plan, watch, key)? {
-        Some(stored) => view
-            .first_value(C::fix(plan).multi_valued, stored)
-            .map(Some),
-        None => Ok(None),
-    }
+pub(super) fn get<'a, C: Constants<CbgTable>, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    key: impl AsRef<[u8]> + Copy,
+) -> Result<Option<&'a [u8]>, S::Fault> {
+    let Some(found) = find::<C, S>(table, source, key)? else {
+        return Ok(None);
+    };
+    first_value(source, C::fix(table).multi_valued, found.stored).map(Some)
 }
 
-/// What is stored with the key: its value, or its list of values.
 #[inline(always)]
-pub(super) fn find<'a, C: Constants, W: Watch>(
-    view: &View<'a>,
-    given: &Plan,
-    watch: &mut W,
-    key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let plan = C::fix(given);
-    if !plan.admits(key) {
+pub(super) fn find<'a, C: Constants<CbgTable>, S: Source<'a>>(
+    given: &CbgTable,
+    source: S,
+    key: impl AsRef<[u8]> + Copy,
+) -> Result<Option<Found<'a>>, S::Fault> {
+    let table = &C::fix(given);
+    if !table.admits(key.as_ref()) {
         return Ok(None);
     }
-    let bucket = view.primary(plan, watch, view.hasher.bytes.hash(key))?;
-    look(view, plan, watch, &bucket, key)?
-        .or_secondary(|| find_secondary::<C, W>(view, given, watch, bucket.hash, key))
+    let hash = table.hash(source, key.as_ref());
+    search(
+        #[inline(always)]
+        |side| match side {
+            Side::Primary => look(table, source, side, hash, key.as_ref()),
+            Side::Secondary => look_in_secondary::<C, S>(given, source, hash, key),
+        },
+    )
 }
 
-/// Out of line, and starting again from the hash, so that the common path
-/// has little to keep in registers.
+/// Out of line, and starting again from the hash, so that the common path has little to keep in registers.
 #[inline(never)]
-fn find_secondary<'a, C: Constants, W: Watch>(
-    view: &View<'a>,
-    plan: &Plan,
-    watch: &mut W,
+fn look_in_secondary<'a, C: Constants<CbgTable>, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
     hash: u64,
-    key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let plan = C::fix(plan);
-    let bucket = view.primary(plan, &mut Unchecked, hash)?.secondary(plan);
-    Ok(look(view, plan, watch, &bucket, key)?.found)
+    key: impl AsRef<[u8]>,
+) -> Result<Look<Found<'a>>, S::Fault> {
+    look(&C::fix(table), source, Side::Secondary, hash, key.as_ref())
 }
 
 #[inline(always)]
-fn look<'a>(
-    view: &View<'a>,
-    plan: Plan,
-    watch: &mut impl Watch,
-    bucket: &Bucket,
+fn look<'a, S: Source<'a>>(
+    table: &CbgTable,
+    source: S,
+    side: Side,
+    hash: u64,
     key: &[u8],
-) -> Result<Look<&'a [u8]>> {
-    if plan.metadata != Metadata::Tagged {
-        // Either direction includes the anchor, so its line can be on its way already.
-        prefetch(view.bins, bins::position(bucket.anchor, plan.bin_bytes));
-    }
-    let flags = view.flags(plan, watch, bucket.anchor)?;
-    let found = match view.ruled_out(plan, watch, bucket.anchor, bucket.hash)? {
-        true => None,
-        false => {
-            view.search_window(plan, watch, bucket, window(plan, bucket.anchor, flags), key)?
+) -> Result<Look<Found<'a>>, S::Fault> {
+    let bucket = table.bucket(source, hash, side)?;
+    let anchor = bucket.anchor;
+    // The window can be on its way before its direction is known. Either includes the anchor.
+    match table.metadata {
+        Metadata::Tagged => {}
+        _ if table.bin_bytes == 16 => {
+            source.prefetch(Section::Bins, anchor.at.wrapping_sub(table.reach()));
+            source.prefetch(Section::Bins, anchor.at + table.reach());
         }
+        _ => source.prefetch(Section::Bins, anchor.at),
+    }
+    let flags = table.flags(source, anchor.number)?;
+    let found = match table.ruled_out(source, anchor.number, hash)? {
+        true => None,
+        false => table.search_window(source, &bucket, table.window(anchor, flags), key)?,
     };
-    Ok(Look {
-        found,
-        unlucky: plan.metadata.may_be_secondary(flags, bucket.hash),
-    })
+    let unlucky = table.metadata.may_be_secondary(flags, hash);
+    Ok(Look { found, unlucky })
 }

@@ -1,118 +1,100 @@
-//! Lookups in a direct table: one at a time, and in the stages of a batch.
+//! The lookup in a direct table: for one key, and in stages for a batch.
 
-use super::fetch::{Batch, Fetch, FromMemory};
-use crate::error::Result;
-use crate::format::bins::{self, DirectKind, Spot};
-use crate::format::sections::Section;
+use crate::format::bins::DirectKind;
 use crate::kind::block::Block;
-use crate::kind::pilots::DirectPlan;
-use crate::kind::single;
-use crate::kind::source::Watch;
-use crate::read::view::View;
+use crate::kind::pilots::DirectTable;
+use crate::kind::source::{Read, Source};
+use crate::kind::stored::{Found, first_value};
 use crate::table::direct::filter;
-use crate::table::probe::prefetch_early;
-use crate::table::search::BATCH;
+use crate::table::probe::rarely;
+use crate::table::search::{BATCH, Places};
 
-/// What is stored with the key: its value, or its list of values.
+/// The key's value; its first, if it has several.
 #[inline(always)]
-pub(super) fn find<'a>(
-    view: &View<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
+pub(super) fn get<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    key: impl AsRef<[u8]>,
+) -> Result<Option<&'a [u8]>, S::Fault> {
+    let Some(found) = find(table, source, key.as_ref())? else {
+        // A hit then goes straight to the caller's code.
+        rarely();
+        return Ok(None);
+    };
+    first_value(source, table.multi_valued, found.stored).map(Some)
+}
+
+#[inline(always)]
+pub(super) fn find<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
     key: &[u8],
-) -> Result<Option<&'a [u8]>> {
-    let hash = view.hasher.hash(key);
-    if !view.passes_filter(plan, watch, hash)? {
+) -> Result<Option<Found<'a>>, S::Fault> {
+    let hash = source.outline().hasher.direct(key);
+    if !table.passes_filter(source, hash)? {
         return Ok(None);
     }
-    let bin = view.bin_of(plan, watch, hash)?;
-    view.search_bin(plan, watch, bin, hash, key)
+    let bin = table.bin_of(source, hash)?;
+    if table.kind == DirectKind::Block {
+        Block::prefetch_record(table, source, bin, hash);
+    }
+    table.search_bin(source, bin, hash, key)
 }
 
-/// The value in what was found; the first, if there are several.
+/// [`get`] for up to a batch of keys. Each stage reads what the one before announced, and is a loop
+/// of its own over all the keys: the shorter a loop, the more reads are on their way at once.
 #[inline(always)]
-pub(super) fn value<'a>(view: &View<'a>, found: Option<&'a [u8]>) -> Result<Option<&'a [u8]>> {
-    found
-        .map(|stored| view.first_value(view.header.multi_valued, stored))
-        .transpose()
+pub(super) fn get_batch<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    keys: &[impl AsRef<[u8]>],
+    answers: &mut [Option<&'a [u8]>; BATCH],
+) -> Result<(), S::Fault> {
+    let keys = &keys[..keys.len().min(BATCH)];
+    let mut hashes = [0; BATCH];
+    for (hash, key) in hashes.iter_mut().zip(keys) {
+        *hash = source.outline().hasher.direct(key.as_ref());
+        let group = table.groups.of(*hash).0;
+        source.announce(Read::Pilot(group), group as usize, 1);
+        if table.filtered {
+            let word = filter::bits_of(*hash, table.filter_words).0;
+            source.announce(Read::Filter(word), table.filter_position(word), 8);
+        }
+    }
+    if !table.filtered {
+        return search_bins(table, source, keys, &hashes, 0..keys.len(), answers);
+    }
+    let mut passed = Places::NONE;
+    for place in 0..keys.len() {
+        answers[place] = None;
+        passed.add_if(table.passes_filter(source, hashes[place])?, place);
+    }
+    search_bins(table, source, keys, &hashes, passed.iter(), answers)
 }
 
-/// Answers a batch of keys.
-pub(super) fn resolve<'a>(
-    view: &View<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    batch: &mut Batch<'_, 'a>,
-) -> Result<()> {
-    match view.mapping {
-        Some(mapping) if batch.cold => stages(view, plan, watch, mapping, batch),
-        _ => stages(view, plan, watch, FromMemory, batch),
+#[inline(always)]
+fn search_bins<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    keys: &[impl AsRef<[u8]>],
+    hashes: &[u64; BATCH],
+    places: impl Iterator<Item = usize> + Clone,
+    answers: &mut [Option<&'a [u8]>; BATCH],
+) -> Result<(), S::Fault> {
+    let mut bins = [0; BATCH];
+    for place in places.clone() {
+        bins[place] = table.bin_of(source, hashes[place])?;
+        source.announce(Read::Bin, bins[place], table.bin_bytes as usize);
     }
-}
-
-/// Each loop reads what the one before asked for, and asks for what the next will read.
-fn stages<'a>(
-    view: &View<'a>,
-    plan: &DirectPlan,
-    watch: &mut impl Watch,
-    fetch: impl Fetch,
-    batch: &mut Batch<'_, 'a>,
-) -> Result<()> {
-    let mut pending = [(0, None::<Spot>); BATCH];
-    let pending = &mut pending[..batch.keys.len()];
-    for ((hash, _), key) in pending.iter_mut().zip(batch.keys) {
-        *hash = view.hasher.hash(key);
-        fetch.fetch(view, Section::Metadata, plan.groups.of(*hash).0 as usize, 1);
-        if plan.filter_words != 0 {
-            let word = filter::bits_of(*hash, plan.filter_words).0;
-            fetch.fetch(view, Section::Metadata, plan.filter_position(word), 1);
+    if table.kind == DirectKind::Block {
+        for place in places.clone() {
+            Block::open(table, source, bins[place])?.announce_record(source, hashes[place]);
         }
     }
-    for (hash, bin) in pending.iter_mut() {
-        if view.passes_filter(plan, watch, *hash)? {
-            let at = bins::position(
-                *bin.insert(view.bin_of(plan, watch, *hash)?),
-                plan.bin_bytes,
-            );
-            match plan.kind {
-                DirectKind::Single => fetch.fetch(view, Section::Bins, at, plan.bin_bytes as usize),
-                // The table of its records takes two lines.
-                DirectKind::Block => fetch.fetch(view, Section::Bins, at + 63, 2),
-            }
-        }
-    }
-    match plan.kind {
-        DirectKind::Single => {}
-        DirectKind::Block => {
-            for (hash, bin) in pending.iter().filter_map(|&(hash, bin)| Some((hash, bin?))) {
-                let block = Block::open(view, plan, watch, bin)?;
-                if let Some(record) = block.likely_record(hash) {
-                    prefetch_early(record, 0);
-                    prefetch_early(record, record.len().clamp(1, 65) - 1);
-                }
-                if !view.records.is_empty()
-                    && let Some((at, len)) = block.likely_far(view, watch, hash)
-                {
-                    fetch.fetch(view, Section::Records, at, len);
-                }
-            }
-        }
-    }
-    for ((&(hash, bin), key), answer) in
-        pending.iter().zip(batch.keys).zip(batch.answers.iter_mut())
-    {
-        *answer = match bin {
-            Some(bin) => value(
-                view,
-                match plan.kind {
-                    DirectKind::Single => single::search(view, plan, watch, bin, key)?,
-                    DirectKind::Block => {
-                        Block::open(view, plan, watch, bin)?.search(view, plan, watch, hash, key)?
-                    }
-                },
-            )?,
-            None => None,
-        };
+    for place in places {
+        let found = table.search_bin(source, bins[place], hashes[place], keys[place].as_ref())?;
+        let value = found.map(|found| first_value(source, table.multi_valued, found.stored));
+        answers[place] = value.transpose()?;
     }
     Ok(())
 }

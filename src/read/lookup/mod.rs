@@ -3,11 +3,10 @@
 pub(crate) mod batch;
 mod cbg;
 mod cbg_stages;
-mod cbg_words;
+mod compiled;
+mod constants;
 mod direct;
-mod direct_words;
-mod fetch;
-pub(super) mod finder;
-mod general;
-mod known;
-mod specialised;
+pub(super) mod dispatch;
+#[cfg(test)]
+mod tests;
+pub(super) mod words;

@@ -1,6 +1,6 @@
 //! Reading every record, from the front of the file to its back.
 
 pub(crate) mod iter;
-mod pass;
+pub(super) mod pass;
 pub(super) mod read_ahead;
 pub(crate) mod values;

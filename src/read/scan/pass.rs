@@ -1,48 +1,43 @@
 //! Reading the bins in order, a page at a time.
 
+use std::cell::Cell;
+
 use super::read_ahead::{Pacer, Piecewise, STRETCH};
 use crate::error::Result;
 use crate::format::PAGE_SIZE;
 use crate::format::bins::{BinKind, Kind, Spot};
 use crate::format::sections::Section;
-use crate::kind::appended;
-use crate::kind::source::{Cursor, Entry, Watch};
-use crate::read::view::View;
+use crate::kind::stored::{Cursor, Entry};
+use crate::kind::{appended, segments};
+use crate::read::view::{Mapped, View};
 
-impl<'a> View<'a> {
-    /// Calls `visit` for each bin of each segment, and each record of a block, stopping at the first error.
-    /// Appended bins come in the order of a [`Pass`], and the others in their own.
-    pub(crate) fn walk<W: Watch>(
-        &self,
-        watch: &mut W,
-        mut visit: impl FnMut(&mut W, Spot, Option<Entry<'a>>) -> Result<()>,
-    ) -> Result<()> {
-        let mut pass = Pass::default();
-        let mut next_page = 0;
-        for number in 0..self.header.segments {
-            let segment = self.whole_segment(watch, number)?.0;
-            let last = number + 1 == self.header.segments;
-            if segment.first != next_page
-                || (last && segment.first + segment.pages != self.header.bin_pages)
-            {
-                let at = self.header.kind.shape().entries.span(number).0;
-                return Err(self.damaged(
-                    Section::Directory,
-                    at,
-                    "the segments do not cover the table",
-                ));
-            }
-            next_page += segment.pages;
-            for page in segment.first..next_page {
-                pass.open(self, watch, page, None)?;
-                while let Some(spot) = pass.next_spot(self) {
-                    let entry = pass.read(self, watch)?;
-                    visit(watch, spot, entry)?;
-                }
+/// Calls `visit` for each bin of each segment, and each record of a block, stopping at the first error.
+/// Appended bins come in the order of a [`Pass`], and the others in their own.
+pub(crate) fn walk<'a>(
+    source: Mapped<'_, 'a>,
+    mut visit: impl FnMut(Spot, Option<Entry<'a>>) -> Result<()>,
+) -> Result<()> {
+    let (view, header) = (source.view, &source.view.header);
+    let mut pass = Pass::default();
+    let mut next_page = 0;
+    for number in 0..header.segments {
+        let segment = segments::whole(source, number)?.0;
+        let last = number + 1 == header.segments;
+        if segment.first != next_page || (last && segment.first + segment.pages != header.bin_pages)
+        {
+            let at = header.kind.shape().entries.span(number).0;
+            let problem = "the segments do not cover the table";
+            return Err(view.damaged(Section::Directory, at, problem));
+        }
+        next_page += segment.pages;
+        for page in segment.first..next_page {
+            pass.open(source, page, None)?;
+            while let Some(spot) = pass.next_spot(view) {
+                visit(spot, pass.read(source)?)?;
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// Reads the bins of pages that are opened in order, and their records from front to back.
@@ -50,10 +45,10 @@ impl<'a> View<'a> {
 /// Appended records lie anywhere, so their bins wait in a queue until there
 /// are enough of them, and are then read in the order of their records.
 #[derive(Default)]
-pub(crate) struct Pass {
+pub(crate) struct Pass<'a> {
     pacer: Pacer,
     /// Absent before the first page, after one that could not be read, and with appended bins.
-    cursor: Option<Cursor>,
+    cursor: Option<Cursor<'a>>,
     /// The record's offset and the bin's number.
     queue: Vec<(u64, u64)>,
     /// How many at the queue's end are sorted and not yet read.
@@ -62,7 +57,7 @@ pub(crate) struct Pass {
     record_bytes: usize,
 }
 
-impl Pass {
+impl<'a> Pass<'a> {
     const QUEUE: usize = 1 << 18;
     /// With this many records to read in a stretch, all of it is read ahead.
     const DENSE: usize = 64;
@@ -75,32 +70,32 @@ impl Pass {
     /// Goes on to `page`, once [`next_spot`](Self::next_spot) has no more to give.
     pub(crate) fn open(
         &mut self,
-        view: &View<'_>,
-        watch: &mut impl Watch,
+        source: Mapped<'_, 'a>,
         page: u64,
         carried: Option<u64>,
     ) -> Result<()> {
+        let view = source.view;
         let (at, number) = (
             page as usize * PAGE_SIZE,
             page * u64::from(view.bins_per_page),
         );
         self.pacer.reach(view, Section::Bins, at);
         // Metadata of every kind lies in about the order of the bins.
-        let metadata =
-            view.metadata.len() as u128 * u128::from(page) / u128::from(view.header.bin_pages);
+        let metadata = u128::from(view.header.metadata_bytes()) * u128::from(page)
+            / u128::from(view.header.bin_pages);
         self.pacer.reach(view, Section::Metadata, metadata as usize);
         self.cursor = None;
-        let opened = view.open_page(&view.table, watch, page, carried);
+        let opened = view.table.open_page(source, page, carried);
         match view.header.kind {
             Kind::Cbg(BinKind::Inline | BinKind::Packed) | Kind::Direct(_) => {
                 return opened.map(|cursor| self.cursor = Some(cursor));
             }
             Kind::Cbg(BinKind::Appended) => {}
         }
-        if opened.is_ok() {
+        if let Ok(cursor) = &opened {
             // An empty bin goes with its neighbour, so that a fresh file's queue is sorted already.
             let mut offset = self.queue.last().map_or(0, |last| last.0);
-            let offsets = appended::offsets(&view.bins[at..at + PAGE_SIZE]);
+            let offsets = appended::offsets(cursor.page);
             self.queue
                 .extend(offsets.zip(number..).map(|(own, number)| {
                     offset = own.unwrap_or(offset);
@@ -128,17 +123,13 @@ impl Pass {
     /// record would make a pass take quadratic time, so it must end here.
     #[inline]
     pub(crate) fn has_overrun(&self, view: &View<'_>) -> bool {
-        self.record_bytes > view.records.len()
+        self.record_bytes > view.section(Section::Records).len()
     }
 
     /// Reads that bin, and moves on even if that fails.
     #[inline]
-    pub(crate) fn read<'a>(
-        &mut self,
-        view: &View<'a>,
-        watch: &mut impl Watch,
-    ) -> Result<Option<Entry<'a>>> {
-        let entry = self.read_bin(view, watch)?;
+    pub(crate) fn read(&mut self, source: Mapped<'_, 'a>) -> Result<Option<Entry<'a>>> {
+        let (view, entry) = (source.view, self.read_bin(source)?);
         if let Some(entry) = entry.filter(|entry| entry.offset.is_some()) {
             self.record_bytes += entry.key.len() + entry.stored.len();
             if self.has_overrun(view) {
@@ -149,20 +140,14 @@ impl Pass {
     }
 
     #[inline]
-    fn read_bin<'a>(
-        &mut self,
-        view: &View<'a>,
-        watch: &mut impl Watch,
-    ) -> Result<Option<Entry<'a>>> {
+    fn read_bin(&mut self, source: Mapped<'_, 'a>) -> Result<Option<Entry<'a>>> {
+        let view = source.view;
         if let Some(cursor) = &mut self.cursor {
             if let Some(offset) = cursor.offset {
                 self.pacer.reach(view, Section::Records, offset as usize);
             }
-            return view.next_entry(
-                &view.table,
-                &mut Piecewise(view, &mut self.pacer, watch),
-                cursor,
-            );
+            let paced = Piecewise(source, Cell::from_mut(&mut self.pacer));
+            return view.table.next_entry(paced, cursor);
         }
         let waiting = &self.queue[self.queue.len() - self.ready..];
         let (offset, number) = waiting[0];
@@ -175,11 +160,8 @@ impl Pass {
             self.queue.clear();
         }
         let spot = view.header.geometry().spot(number);
-        let mut cursor = Cursor::at(spot);
-        view.next_entry(
-            &view.table,
-            &mut Piecewise(view, &mut self.pacer, watch),
-            &mut cursor,
-        )
+        let paced = Piecewise(source, Cell::from_mut(&mut self.pacer));
+        view.table
+            .next_entry(paced, &mut Cursor::open(source, spot)?)
     }
 }

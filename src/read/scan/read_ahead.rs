@@ -1,50 +1,28 @@
 //! Keeping the disk ahead of a pass over a mapped file, and keeping what has
 //! been passed from piling up in the process's resident memory.
 
+use std::cell::Cell;
+
 use super::values::Values;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::sections::Section;
-use crate::kind::source::{Read, Source, Watch};
-use crate::read::view::View;
+use crate::format::slice_at;
+use crate::kind::outline::Outline;
+use crate::kind::source::{Read, Source};
+use crate::read::view::{Mapped, RESIDENT, View};
 
 /// Linux may map this much of a file when one byte of it is read.
 pub(crate) const STRETCH: usize = 2 << 20;
-/// A pass gives its pages back after at least this many bytes.
-const RESIDENT: usize = 4 * STRETCH;
 /// Giving pages back may walk the page tables of the whole file, so it is done about this often at most.
 const RELEASES: usize = 4096;
 
-impl<'a> View<'a> {
-    pub(crate) fn release(&self) {
-        if let Some(mapping) = self.mapping
-            && !self.keep_mapped
-            && self.file.len() >= RESIDENT
-        {
-            mapping.release();
-        }
-    }
-
-    /// How many bytes a pass may map before it gives them back.
-    #[inline]
-    fn allowance(&self) -> usize {
-        RESIDENT.max(self.file.len() / RELEASES)
-    }
-
-    /// As [`values`](Self::values), for a pass: a list may be larger than memory.
-    #[inline]
-    pub(crate) fn paced_values(&'a self, stored: &'a [u8]) -> Result<PacedValues<'a>> {
-        let mut values = PacedValues::none(self);
-        values.values = if self.header.multi_valued && stored.len() > STRETCH {
-            values.values = Values::listed(stored);
-            values.by_ref().for_each(drop);
-            self.whole_list(stored, &values.values)?
-        } else {
-            self.values(stored)?
-        };
-        Ok(values)
-    }
+/// How many bytes a pass may map before it gives them back.
+#[inline]
+fn allowance(view: &View<'_>) -> usize {
+    RESIDENT.max(view.file.len() / RELEASES)
 }
 
+/// The values of a key, for a pass: a list may be larger than memory.
 pub(crate) struct PacedValues<'a> {
     view: &'a View<'a>,
     values: Values<'a>,
@@ -52,6 +30,19 @@ pub(crate) struct PacedValues<'a> {
 }
 
 impl<'a> PacedValues<'a> {
+    #[inline]
+    pub(crate) fn of(view: &'a View<'a>, stored: &'a [u8]) -> Result<Self> {
+        let mut values = Self::none(view);
+        values.values = if view.header.multi_valued && stored.len() > STRETCH {
+            values.values = Values::listed(stored);
+            values.by_ref().for_each(drop);
+            Values::of_whole_list(view, stored, &values.values)?
+        } else {
+            Values::of(view, stored)?
+        };
+        Ok(values)
+    }
+
     pub(crate) fn none(view: &'a View<'a>) -> Self {
         let (values, passed) = Default::default();
         Self {
@@ -67,7 +58,7 @@ impl<'a> Iterator for PacedValues<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<&'a [u8]> {
-        if self.passed > self.view.allowance() {
+        if self.passed > allowance(self.view) {
             self.view.release();
             self.passed = 0;
         }
@@ -78,7 +69,7 @@ impl<'a> Iterator for PacedValues<'a> {
 }
 
 /// Follows a pass from stretch to stretch of each section.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Pacer {
     /// For each section, the stretch that was read last, counted from 1.
     stretches: [usize; Section::ALL.len()],
@@ -115,32 +106,45 @@ impl Pacer {
             mapping.read_ahead(from..bytes.end.min(from + 2 * STRETCH));
         }
         self.mapped += STRETCH;
-        if self.mapped > view.allowance() {
+        if self.mapped > allowance(view) {
             view.release();
             self.mapped = STRETCH;
         }
     }
 }
 
-/// Shows a long record to the inner watch a stretch at a time.
-pub(crate) struct Piecewise<'p, W>(
-    pub(crate) &'p View<'p>,
-    pub(super) &'p mut Pacer,
-    pub(super) &'p mut W,
-);
+/// Has a long record read a stretch at a time, so that checking its pages keeps pace.
+#[derive(Clone, Copy)]
+pub(super) struct Piecewise<'p, 'a>(pub(super) Mapped<'p, 'a>, pub(super) &'p Cell<Pacer>);
 
-impl<W: Watch> Watch for Piecewise<'_, W> {
+impl<'a> Source<'a> for Piecewise<'_, 'a> {
+    type Fault = Error;
+
     #[inline]
-    fn read(&mut self, _: &Source<'_>, what: Read, at: usize, len: usize) -> Result<()> {
-        let Self(view, pacer, watch) = self;
+    fn outline(&self) -> &Outline {
+        self.0.outline()
+    }
+
+    #[inline]
+    fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>> {
+        let Self(source, pacer) = self;
         if len <= STRETCH {
-            return watch.read(view, what, at, len);
+            return source.read(what, at, len);
         }
-        let end = at.saturating_add(len);
-        let end = end.min(view.sections.bytes(what.section()).len());
-        (at..end).step_by(STRETCH).try_for_each(|start| {
-            pacer.reach(view, what.section(), start);
-            watch.read(view, what, start, STRETCH.min(end - start))
-        })
+        let bytes = slice_at(source.view.section(what.section()), at, len);
+        for (nth, piece) in bytes.unwrap_or_default().chunks(STRETCH).enumerate() {
+            let start = at + nth * STRETCH;
+            pacer.update(|mut pacer| {
+                pacer.reach(source.view, what.section(), start);
+                pacer
+            });
+            source.read(what, start, piece.len())?;
+        }
+        Ok(bytes)
+    }
+
+    #[inline]
+    fn fault(self, error: impl FnOnce(&Outline) -> Error) -> Error {
+        self.0.fault(error)
     }
 }

@@ -15,8 +15,31 @@ pub struct Values<'a> {
 }
 
 impl<'a> Values<'a> {
-    pub(crate) fn listed(list: &'a [u8]) -> Self {
+    /// The values in what is stored with a key.
+    #[inline]
+    pub(crate) fn of(view: &View<'_>, stored: &'a [u8]) -> Result<Self> {
+        if !view.header.multi_valued {
+            return Ok(Self {
+                single: Some(stored),
+                list: &[],
+            });
+        }
+        let mut rest = Self::listed(stored);
+        rest.by_ref().for_each(drop);
+        Self::of_whole_list(view, stored, &rest)
+    }
+
+    pub(super) fn listed(list: &'a [u8]) -> Self {
         Self { single: None, list }
+    }
+
+    /// The values of a list, given what was left after reading all that could be.
+    #[inline]
+    pub(super) fn of_whole_list(view: &View<'_>, stored: &'a [u8], rest: &Self) -> Result<Self> {
+        if stored.is_empty() || !rest.list.is_empty() {
+            return Err(view.damaged_at(stored, "a list of values is cut short"));
+        }
+        Ok(Self::listed(stored))
     }
 }
 
@@ -34,28 +57,3 @@ impl<'a> Iterator for Values<'a> {
 }
 
 impl FusedIterator for Values<'_> {}
-
-impl<'a> View<'a> {
-    /// The values in what is stored with a key.
-    #[inline]
-    pub(crate) fn values(&self, stored: &'a [u8]) -> Result<Values<'a>> {
-        if !self.header.multi_valued {
-            return Ok(Values {
-                single: Some(stored),
-                list: &[],
-            });
-        }
-        let mut rest = Values::listed(stored);
-        rest.by_ref().for_each(drop);
-        self.whole_list(stored, &rest)
-    }
-
-    /// The values of a list, given what was left after reading all that could be.
-    #[inline]
-    pub(crate) fn whole_list(&self, stored: &'a [u8], rest: &Values<'_>) -> Result<Values<'a>> {
-        if stored.is_empty() || !rest.list.is_empty() {
-            return Err(self.damaged_at(stored, "a list of values is cut short"));
-        }
-        Ok(Values::listed(stored))
-    }
-}

@@ -9,7 +9,7 @@ use std::convert::Infallible;
 
 use super::geometry::{Geometry, Segment, Spot, segment_of};
 use super::place::Placement;
-use super::search::Look;
+use super::search::{Look, search};
 
 /// The paper's l_max: the highest label that three bits hold.
 pub(crate) const MAX_LABEL: u8 = 7;
@@ -96,10 +96,10 @@ impl Online {
         hash: u64,
         mut is_key: impl FnMut(&mut B, Spot) -> bool,
     ) -> Option<Spot> {
-        let [primary, secondary] = self.anchors(hash);
-        let Ok(found) = self
-            .look(bins, primary, &mut is_key)
-            .or_secondary(|| Ok::<_, Infallible>(self.look(bins, secondary, &mut is_key).found));
+        let anchors = self.anchors(hash);
+        let Ok(found) = search(|side| {
+            Ok::<_, Infallible>(self.look(bins, anchors[side as usize], &mut is_key))
+        });
         found
     }
 

@@ -38,6 +38,11 @@ pub(crate) fn four<T>(lane: impl Fn(usize) -> T) -> [T; 4] {
     [lane(0), lane(1), lane(2), lane(3)]
 }
 
+/// Marks a branch as seldom taken, so that the compiler keeps it a branch and moves it aside.
+#[cold]
+#[inline]
+pub(crate) fn rarely() {}
+
 #[cfg(test)]
 mod tests {
     use super::*;
