@@ -41,7 +41,10 @@ fn agrees(table: &BuildOptions, record: impl Fn(u64, &mut Rng) -> (Vec<u8>, Vec<
             for _ in 0..1 << rng.u32(..12) {
                 let (key, value) = record(rng.u64(..4000), &mut rng);
                 match rng.u8(..10) {
-                    9 => assert_eq!(tx.get(&key).unwrap(), model.get(&key).map(|v| &v[..])),
+                    9 => {
+                        assert_eq!(tx.get(&key).unwrap(), model.get(&key).map(|v| &v[..]));
+                        assert_eq!(tx.contains(&key).unwrap(), model.contains_key(&key));
+                    }
                     n if n < inserts => {
                         let replaced = tx.insert(&key, &value).unwrap();
                         assert_eq!(replaced, model.insert(key, value).is_some());
