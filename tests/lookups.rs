@@ -295,3 +295,16 @@ fn eight_byte_lookups_refuse_a_directory_that_leads_outside_the_table() {
         }
     }
 }
+
+#[test]
+fn a_scan_that_cannot_tell_a_key_from_a_filler_says_so() {
+    // Only the directory can tell whether a key of one repeated byte is real.
+    let records = (0..=255).map(|byte| (vec![byte; 8], vec![0; 8])).collect();
+    for options in metadata_widths() {
+        let mut file = build(&records, options);
+        let directory = file.len() - 2 * 4096;
+        file[directory + 15] = 1;
+        let index = Index::from_bytes(&file).unwrap();
+        assert!(index.keys().any(|key| key.is_err()));
+    }
+}

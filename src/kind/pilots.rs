@@ -2,8 +2,6 @@
 //!
 //! They are all inlined, so that the constants of a lookup reach them.
 
-use byteorder::{ByteOrder, LE};
-
 use super::segments;
 use super::source::{Read, Source};
 use crate::format::bins::{self, DirectKind, Segment};
@@ -42,16 +40,6 @@ impl DirectTable {
         (self.groups.count + 8 * word) as usize
     }
 
-    #[inline(always)]
-    pub(crate) fn filter_word<'a, S: Source<'a>>(
-        &self,
-        source: S,
-        word: u64,
-    ) -> Result<u64, S::Fault> {
-        let bytes = source.read_table(Read::Filter(word), self.filter_position(word), 8)?;
-        Ok(LE::read_u64(bytes))
-    }
-
     /// False if there is a filter and it shows that the key is absent.
     #[inline(always)]
     pub(crate) fn passes_filter<'a, S: Source<'a>>(
@@ -63,7 +51,7 @@ impl DirectTable {
             return Ok(true);
         }
         let (word, bits) = filter::bits_of(hash, self.filter_words);
-        Ok(self.filter_word(source, word)? & bits == bits)
+        source.has_bits(Read::Filter(word), self.filter_position(word), bits)
     }
 
     /// Where the one bin that may hold a key starts. It lies in the table, whatever the directory says.

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use byteorder::{ByteOrder, LE};
+
 use super::outline::Outline;
 use crate::error::Error;
 use crate::format::sections::Section;
@@ -70,7 +72,7 @@ pub(crate) trait Source<'a>: Copy {
     #[inline(always)]
     fn prefetch(self, _: Section, _at: usize) {}
 
-    /// A hint that a later stage of a batch will make this read.
+    /// A hint that a later stage of a batch will make this read, unless it has no bytes.
     #[inline(always)]
     fn announce(self, _: Read, _at: usize, _len: usize) {}
 
@@ -79,6 +81,13 @@ pub(crate) trait Source<'a>: Copy {
     fn read_table(self, what: Read, at: usize, len: usize) -> Result<&'a [u8], Self::Fault> {
         self.read(what, at, len)?
             .ok_or_else(|| self.bad_directory())
+    }
+
+    /// Whether the word at `at` has all these `bits`. A wrong yes costs only time, so a source
+    /// need vouch only for a no.
+    #[inline(always)]
+    fn has_bits(self, what: Read, at: usize, bits: u64) -> Result<bool, Self::Fault> {
+        Ok(LE::read_u64(self.read_table(what, at, 8)?) & bits == bits)
     }
 
     /// Damage found at byte `at` of a section.

@@ -2,11 +2,14 @@
 
 use std::collections::HashSet;
 
+use byteorder::{ByteOrder, LE};
+
 use crate::error::Result;
 use crate::format::bins::{Segment, Spot};
 use crate::format::metadata::{Metadata, TAG_FINGERPRINT};
 use crate::kind::buckets::CbgTable;
 use crate::kind::pilots::DirectTable;
+use crate::kind::source::{Read, Source};
 use crate::kind::stored::Entry;
 use crate::kind::{Table, segments};
 use crate::read::scan::pass::walk;
@@ -92,8 +95,10 @@ impl Stats {
         })?;
         let mut passing = 0.0;
         for word in 0..table.filter_words {
-            let word = table.filter_word(view.source(), word)?;
-            passing += filter::chance_to_pass(word) / table.filter_words as f64;
+            let bytes =
+                view.source()
+                    .read_table(Read::Filter(word), table.filter_position(word), 8)?;
+            passing += filter::chance_to_pass(LE::read_u64(bytes)) / table.filter_words as f64;
         }
         self.bins = view.header.bins();
         self.miss_pages = self.bins as f64 * if table.filtered { passing } else { 1.0 };

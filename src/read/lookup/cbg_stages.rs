@@ -1,6 +1,8 @@
 //! The lookup in a CBG table, in stages for a batch. Each stage reads what the one before announced,
 //! and is a loop of its own over all the keys: the shorter a loop, the more reads are on their way at once.
 
+use std::hint::select_unpredictable;
+
 use super::cbg;
 use super::constants::{Any, Constants};
 use crate::format::bins::BinKind;
@@ -69,42 +71,38 @@ impl<'a, S: Source<'a>, K: AsRef<[u8]>> Stages<'_, 'a, S, K> {
             (self.anchors[place], self.windows[place]) = (number, at);
             source.announce(Read::Bucket(number), table.metadata.position(number).0, 1);
         }
-        if table.metadata != Metadata::Tagged {
-            return self.search_windows::<C>(side, places);
-        }
         let mut kept = Places::NONE;
-        for place in places {
-            let (anchor, hash) = (self.anchors[place], self.hashes[place]);
-            let flags = table.flags(source, anchor)?;
-            let ruled_out = table.ruled_out(source, anchor, hash)?;
-            let unlucky = ruled_out & table.metadata.may_be_secondary(flags, hash);
-            self.round.report(
-                side,
-                place,
-                Look {
-                    found: None,
-                    unlucky,
-                },
+        for place in places.clone() {
+            let (number, at, hash) = (self.anchors[place], self.windows[place], self.hashes[place]);
+            let flags = table.flags(source, number)?;
+            self.unlucky[place] = table.metadata.may_be_secondary(flags, hash);
+            self.windows[place] = table.window(Anchor { number, at }, flags);
+            let ruled_out = table.ruled_out(source, number, hash)?;
+            if table.metadata == Metadata::Tagged {
+                let (found, unlucky) = (None, ruled_out & self.unlucky[place]);
+                self.round.report(side, place, Look { found, unlucky });
+                kept.add_if(!ruled_out, place);
+            }
+            let at = select_unpredictable(ruled_out, 0, self.windows[place]);
+            source.announce(
+                Read::Window,
+                at,
+                select_unpredictable(ruled_out, 0, table.window_bytes()),
             );
-            kept.add_if(!ruled_out, place);
         }
-        self.search_windows::<C>(side, kept.iter())
+        if table.metadata != Metadata::Tagged {
+            return self.search_windows(table, side, places);
+        }
+        self.search_windows(table, side, kept.iter())
     }
 
     #[inline(always)]
-    fn search_windows<C: Constants<CbgTable>>(
+    fn search_windows(
         &mut self,
+        table: &CbgTable,
         side: Side,
         places: impl Iterator<Item = usize> + Clone,
     ) -> Result<(), S::Fault> {
-        let (table, source) = (&C::fix(self.given), self.source);
-        for place in places.clone() {
-            let (number, at) = (self.anchors[place], self.windows[place]);
-            let flags = table.flags(source, number)?;
-            self.unlucky[place] = table.metadata.may_be_secondary(flags, self.hashes[place]);
-            self.windows[place] = table.window(Anchor { number, at }, flags);
-            source.announce(Read::Window, self.windows[place], table.window_bytes());
-        }
         match table.kind {
             BinKind::Inline => {}
             BinKind::Packed => return self.follow::<Packed>(table, side, places),
@@ -113,7 +111,7 @@ impl<'a, S: Source<'a>, K: AsRef<[u8]>> Stages<'_, 'a, S, K> {
         for place in places {
             let (key, unlucky) = (self.keys[place].as_ref(), self.unlucky[place]);
             let found = match table.admits(key) {
-                true => inline::search(table, source, self.windows[place], key)?,
+                true => inline::search(table, self.source, self.windows[place], key)?,
                 false => None,
             };
             let found = found.map(|found| found.stored);

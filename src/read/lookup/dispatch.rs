@@ -143,7 +143,7 @@ impl<'a> Source<'a> for Cold<'_, 'a> {
             .bytes(what.section())
             .start
             .saturating_add(at);
-        let end = start.saturating_add(len.clamp(1, 64 << 10));
+        let end = start.saturating_add(len.min(64 << 10));
         self.1.hint(Hint::WillNeed, start..end);
     }
 }

@@ -6,6 +6,8 @@
 
 use std::hint::{assert_unchecked, unreachable_unchecked};
 
+use byteorder::{ByteOrder, LE};
+
 use super::compiled::Answers;
 use super::constants::{Constants, DirectWords, Inline};
 use super::{cbg, cbg_stages, direct};
@@ -189,7 +191,7 @@ fn suits<C: Constants<CbgTable>>(mut table: CbgTable) -> bool {
 /// lookup reads no records, and whatever the file's bytes say, `CbgTable::bucket` and
 /// `DirectTable::bin_of` keep its other reads in their sections.
 ///
-/// Unless `MAY_CHECK` the view has no page checks, and if `CHECKS` it has them.
+/// It heeds the view's page checks only if it `MAY_CHECK`. If it `CHECKS`, the view must have them.
 #[derive(Clone, Copy)]
 struct Unbounded<'v, 'a, const MAY_CHECK: bool, const CHECKS: bool>(&'v View<'a>);
 
@@ -215,6 +217,12 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
             }
             Ok(Some(section.get_unchecked(at..at + len)))
         }
+    }
+
+    #[inline(always)]
+    fn has_bits(self, what: Read, at: usize, bits: u64) -> Result<bool, Unsettled> {
+        let word = Unbounded::<false, false>(self.0).read_table(what, at, 8)?;
+        Ok(LE::read_u64(word) & bits == bits || self.read(what, at, 8).map(|_| false)?)
     }
 
     #[inline(always)]
