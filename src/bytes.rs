@@ -104,7 +104,7 @@ const fn suited_to(kind: Type) -> u8 {
 #[cold]
 fn not_a(name: &str, value: &[u8]) -> Error {
     let message = format!(
-        "the value {} is not {name}; read it as bytes with `get`",
+        "the value {} is not {name}; read it as bytes instead",
         quote(value)
     );
     Error::new(ErrorKind::WrongType, message)

@@ -1,6 +1,7 @@
 //! From a hash to a window of bins: the steps that every kind of CBG bin shares.
 //!
-//! They are all inlined, so that the constants of a lookup reach them.
+//! They are all inlined, so that the constants of a lookup reach them. Some lookups make no bounds
+//! check, so **every place computed here must lie in its section**, whatever the file's bytes say.
 
 use std::hint::select_unpredictable;
 

@@ -69,8 +69,8 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
     /// What [`get`](Self::get) gives, if a few instructions settle that; else nothing, and `get` must
     /// be asked. It calls no function, so a wrapper for another language can try it without a stack frame.
     ///
-    /// It serves eight-byte keys with eight-byte values in the [direct layout](crate::Layout::Direct),
-    /// without a filter or page checks. Later releases may serve more.
+    /// It serves most files of eight-byte keys with eight-byte values in the [direct layout](crate::Layout::Direct),
+    /// if they have no filter and no page checks. Later releases may serve more.
     #[inline(always)]
     pub fn get_at_once(self, key: K) -> Option<Option<V>> {
         let word = self.way.word::<K>(key.encode().as_ref())?;

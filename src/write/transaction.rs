@@ -72,7 +72,7 @@ impl<'a> Transaction<'a> {
     /// Removes a key. True if it was there.
     ///
     /// # Errors
-    /// If a page that it needs is damaged.
+    /// If the key has not the index's type, or a page that it needs is damaged.
     pub fn remove<K: ToBytes>(&mut self, key: K) -> Result<bool> {
         self.expect_home()?;
         self.check_key_type::<K>()?;
@@ -84,7 +84,7 @@ impl<'a> Transaction<'a> {
     /// A key's value, with this transaction's changes.
     ///
     /// # Errors
-    /// If a page that it needs is damaged.
+    /// If the key has not the index's type, or a page that it needs is damaged.
     pub fn get<K: ToBytes>(&mut self, key: K) -> Result<Option<&[u8]>> {
         self.get_as(key)
     }
@@ -92,7 +92,7 @@ impl<'a> Transaction<'a> {
     /// A key's value as a number or as text, with this transaction's changes.
     ///
     /// # Errors
-    /// If the value is not a `T`, or a page that it needs is damaged.
+    /// As [`get`](Self::get), and if the value is not a `T`.
     pub fn get_as<'t, T: FromBytes<'t>>(&'t mut self, key: impl ToBytes) -> Result<Option<T>> {
         self.look_up(key)
     }
@@ -100,7 +100,7 @@ impl<'a> Transaction<'a> {
     /// Whether the key is there, with this transaction's changes.
     ///
     /// # Errors
-    /// If a page that it needs is damaged.
+    /// If the key has not the index's type, or a page that it needs is damaged.
     pub fn contains(&mut self, key: impl ToBytes) -> Result<bool> {
         Ok(self.get(key)?.is_some())
     }

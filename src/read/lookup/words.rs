@@ -187,9 +187,9 @@ fn suits<C: Constants<CbgTable>>(mut table: CbgTable) -> bool {
 
 /// Supplies bytes without a bounds check, and only from pages that need no check.
 ///
-/// It may serve only a lookup in inline or single bins, with the table's own parameters. Such a
-/// lookup reads no records, and whatever the file's bytes say, `CbgTable::bucket` and
-/// `DirectTable::bin_of` keep its other reads in their sections.
+/// It may serve only a lookup in inline or single bins, with parameters that [suit](suits) the
+/// table. Such a lookup reads no records, and takes every place from `kind/buckets.rs` or
+/// `kind/pilots.rs`. Given a checked header, those keep it in its section whatever the file's bytes say.
 ///
 /// It heeds the view's page checks only if it `MAY_CHECK`. If it `CHECKS`, the view must have them.
 #[derive(Clone, Copy)]

@@ -53,7 +53,7 @@ impl Gathering {
             Codec::Row(number, length) => {
                 let columns = default.py().import("cbg._columns")?;
                 let row = columns.call_method1("row_bytes", (default, number.numpy(), length))?;
-                (stored, Some(row.extract()?))
+                (stored, Some(row.extract::<Vec<u8>>()?))
             }
             _ => with_cell(default, Purpose::Store, |cell| {
                 let codec = match (stored, cell) {
@@ -73,10 +73,17 @@ impl Gathering {
                 Ok((codec, Some(encoded.bytes().to_vec())))
             })?,
         };
+        let width = codec.numbers().map(|(number, count)| number.size() * count);
+        // Arrow reads `width` bytes for each answer, and a row's bytes come from Python.
+        if let (Some(width), Some(bytes)) = (width, default.as_deref())
+            && bytes.len() != width
+        {
+            return Err(codec.misfit(bytes));
+        }
         Ok(Self {
             stored,
             codec,
-            width: codec.numbers().map(|(number, count)| number.size() * count),
+            width,
             default,
             len: 0,
             data: Vec::new(),
