@@ -152,7 +152,8 @@ impl BuildOptions {
         self
     }
 
-    /// What the keys stand for; by default, the type of those inserted. Text is
+    /// What the keys stand for; by default, the type of those that a builder is given, and bytes for a
+    /// new writer. Text is
     /// recorded unasked only if neither keys nor values are raw bytes. If it is asked
     /// for, anything but UTF-8 is refused, by later transactions too.
     pub fn key_type(mut self, key_type: Type) -> Self {

@@ -52,8 +52,8 @@ impl<'a> Transaction<'a> {
     ///
     /// # Errors
     /// A key or value that is too long or has not the index's type is refused,
-    /// and the transaction can go on. After damage is met or memory runs out, it can only
-    /// be rolled back.
+    /// and the transaction can go on. Text of four or eight bytes is taken as the bytes of a `u32` or a `u64`.
+    /// After damage is met or memory runs out, it can only be rolled back.
     pub fn insert(&mut self, key: impl ToBytes, value: impl ToBytes) -> Result<bool> {
         self.put(key, value)
     }

@@ -67,7 +67,7 @@ impl Writer {
     }
 
     /// Creates an empty read-write index with the types, window, seed and
-    /// capacity in `table`. None of them has to be set.
+    /// capacity in `table`. None of them has to be set, but types are not inferred: they default to bytes.
     ///
     /// # Errors
     /// If the file exists or cannot be written, or an option is out of range.

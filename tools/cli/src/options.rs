@@ -33,11 +33,11 @@ pub enum Layout {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Expect {
-    /// 1 metadata bit a bin
+    /// Nearly all keys are present; the smallest file, but slower misses
     Hits,
-    /// 2 bits
+    /// Some keys are absent
     Mixed,
-    /// 2 bits and fingerprints; in the direct layout, a filter
+    /// Most keys are absent; faster misses, for about 2 more bytes a key
     Misses,
 }
 
