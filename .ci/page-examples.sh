@@ -9,8 +9,6 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 for page in README.md docs/*.md; do
-  # `cargo test` runs the pages that the crate's documentation includes.
-  grep -qF "include_str!(\"../$page\")" src/lib.rs && continue
   awk -v name="$scratch/$(basename "$page" .md)" '
     /^```rust/ { inside = 1; block = ""; next }
     /^```/ && inside {
