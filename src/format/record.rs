@@ -83,8 +83,11 @@ pub(crate) fn appended_lengths(bytes: &[u8]) -> Option<[usize; 3]> {
 /// The key, the value and the whole length of the appended record at the front of `bytes`.
 #[inline(always)]
 pub(crate) fn split_appended(bytes: &[u8]) -> Option<(&[u8], &[u8], usize)> {
-    let [key, value, end] = appended_lengths(bytes)?;
-    Some((bytes.get(key..value)?, bytes.get(value..end)?, end))
+    let (key_len, rest) = read_varint(bytes)?;
+    let (value_len, rest) = read_varint(rest)?;
+    let (key, rest) = rest.split_at_checked(usize::try_from(key_len).ok()?)?;
+    let (value, rest) = rest.split_at_checked(usize::try_from(value_len).ok()?)?;
+    Some((key, value, bytes.len() - rest.len()))
 }
 
 #[inline]

@@ -11,7 +11,8 @@ use super::stored::{Cursor, Entry};
 use crate::format::PAGE_SIZE;
 use crate::format::choices::Mode;
 use crate::format::directory::Entries;
-use crate::format::record::{MAX_APPENDED_PREFIX, appended_lengths};
+use crate::format::record::{MAX_APPENDED_PREFIX, appended_lengths, split_appended};
+use crate::table::probe::rarely;
 
 /// A bin is a fingerprint and a seven-byte offset.
 pub(crate) const BYTES: u32 = 8;
@@ -69,8 +70,13 @@ impl Indirect for Appended {
     ) -> Result<(&'a [u8], &'a [u8]), S::Fault> {
         let start = index(span.start);
         let read = |what, len| source.read(what, start, len);
-        // The next page is not read unless the lengths run onto it.
+        // The next page is not read unless the record runs onto it.
         let rest_of_page = read(Read::Lengths, PAGE_SIZE - start % PAGE_SIZE)?;
+        if let Some((key, stored, len)) = rest_of_page.and_then(split_appended) {
+            // The source has supplied these bytes already, but may want to hear what they were.
+            return read(Read::Record, len).map(|_| (key, stored));
+        }
+        rarely();
         let lengths = match rest_of_page.and_then(appended_lengths) {
             None => read(Read::Lengths, MAX_APPENDED_PREFIX)?.and_then(appended_lengths),
             lengths => lengths,

@@ -52,7 +52,7 @@ impl DirectTable {
             return Ok(true);
         }
         let (word, bits) = filter::bits_of(hash, self.filter_words);
-        source.has_bits(Read::Filter(word), self.filter_position(word), bits)
+        source.filter_has(word, self.filter_position(word), bits)
     }
 
     /// Where the one bin that may hold a key starts. It lies in the table, whatever the directory says.

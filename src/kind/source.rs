@@ -83,11 +83,11 @@ pub(crate) trait Source<'a>: Copy {
             .ok_or_else(|| self.bad_directory())
     }
 
-    /// Whether the word at `at` has all these `bits`. A wrong yes costs only time, so a source
+    /// Whether a `word` of the filter, at byte `at`, has all these `bits`. A wrong yes costs only time, so a source
     /// need vouch only for a no.
     #[inline(always)]
-    fn has_bits(self, what: Read, at: usize, bits: u64) -> Result<bool, Self::Fault> {
-        Ok(LE::read_u64(self.read_table(what, at, 8)?) & bits == bits)
+    fn filter_has(self, word: u64, at: usize, bits: u64) -> Result<bool, Self::Fault> {
+        Ok(LE::read_u64(self.read_table(Read::Filter(word), at, 8)?) & bits == bits)
     }
 
     /// Damage found at byte `at` of a section.

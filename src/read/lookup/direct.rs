@@ -17,8 +17,6 @@ pub(super) fn get<'a, S: Source<'a>>(
     key: impl AsRef<[u8]>,
 ) -> Result<Option<&'a [u8]>, S::Fault> {
     let Some(found) = find(table, source, key.as_ref())? else {
-        // A hit then goes straight to the caller's code.
-        rarely();
         return Ok(None);
     };
     first_value(source, table.multi_valued, found.stored).map(Some)
@@ -38,7 +36,12 @@ pub(super) fn find<'a, S: Source<'a>>(
     if table.kind == DirectKind::Block {
         Block::prefetch_record(table, source, bin, hash);
     }
-    table.search_bin(source, bin, hash, key)
+    let found = table.search_bin(source, bin, hash, key)?;
+    if found.is_none() {
+        // A hit then goes straight to the caller's code.
+        rarely();
+    }
+    Ok(found)
 }
 
 /// [`get`] for up to a batch of keys. Each stage reads what the one before announced, and is a loop

@@ -6,8 +6,6 @@
 
 use std::hint::{assert_unchecked, unreachable_unchecked};
 
-use byteorder::{ByteOrder, LE};
-
 use super::compiled::Answers;
 use super::constants::{Constants, DirectWords, Inline};
 use super::{cbg, cbg_stages, direct};
@@ -31,6 +29,8 @@ pub(crate) struct Unsettled;
 /// are private, since a way is sound only with the view that it was chosen for.
 pub(super) struct Ways<'a> {
     view: View<'a>,
+    /// The words of a direct table's filter, whose start a lookup then need not work out.
+    filter: &'a [[u8; 8]],
     by_type: [u16; Type::ALL.len()],
     /// The length of the keys that may have a short way. In an index that has none, no key has
     /// this length, so that the processor need not guess at each key's.
@@ -56,7 +56,7 @@ const FILTERED_CHECKED: u16 = 1 << 8;
 /// Calls the function `$lookup`, of the module `$cbg` or of `direct`, with the constants of a [`Way`].
 macro_rules! by_way {
     ($way:expr, $cbg:ident::$lookup:ident($($argument:expr),*)) => {{
-        let (way, view) = ($way.bit, &$way.ways.view);
+        let (way, ways, view) = ($way.bit, $way.ways, &$way.ways.view);
         let cbg = || match &view.table {
             Table::Cbg(table) => table,
             Table::Direct(_) => unreachable_unchecked(),
@@ -65,8 +65,8 @@ macro_rules! by_way {
             Table::Direct(table) => table,
             Table::Cbg(_) => unreachable_unchecked(),
         };
-        let unchecked = Unbounded::<false, false>(view);
-        let (checked, either) = (Unbounded::<true, true>(view), Unbounded::<true, false>(view));
+        let unchecked = Unbounded::<false, false>(ways);
+        let (checked, either) = (Unbounded::<true, true>(ways), Unbounded::<true, false>(ways));
         if way & DIRECT != 0 {
             direct::$lookup(&DirectWords::<false>::fix(direct()), unchecked, $($argument),*)
         } else if way & DIRECT_CHECKED != 0 {
@@ -124,7 +124,12 @@ impl<'a> Ways<'a> {
                 0
             }
         };
+        let filter = match view.table {
+            Table::Direct(table) => &view.section(Section::Metadata)[table.filter_position(0)..],
+            Table::Cbg(_) => &[],
+        };
         Self {
+            filter: filter.as_chunks().0,
             by_type: Type::ALL.map(if_suited),
             key_len: if way == 0 { usize::MAX } else { 8 },
             view,
@@ -193,7 +198,7 @@ fn suits<C: Constants<CbgTable>>(mut table: CbgTable) -> bool {
 ///
 /// It heeds the view's page checks only if it `MAY_CHECK`. If it `CHECKS`, the view must have them.
 #[derive(Clone, Copy)]
-struct Unbounded<'v, 'a, const MAY_CHECK: bool, const CHECKS: bool>(&'v View<'a>);
+struct Unbounded<'v, 'a, const MAY_CHECK: bool, const CHECKS: bool>(&'v Ways<'a>);
 
 impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
     for Unbounded<'_, 'a, MAY_CHECK, CHECKS>
@@ -202,12 +207,15 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
 
     #[inline(always)]
     fn outline(&self) -> &Outline {
-        self.0
+        &self.0.view
     }
 
     #[inline(always)]
     fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>, Unsettled> {
-        let (section, checks) = (self.0.section(what.section()), self.0.checks.as_ref());
+        let (section, checks) = (
+            self.0.view.section(what.section()),
+            self.0.view.checks.as_ref(),
+        );
         debug_assert!(len > 0 && at < section.len() && len <= section.len() - at);
         // SAFETY: the read lies in its section, and the view has these checks, as the type's comment says.
         unsafe {
@@ -220,9 +228,10 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
     }
 
     #[inline(always)]
-    fn has_bits(self, what: Read, at: usize, bits: u64) -> Result<bool, Unsettled> {
-        let word = Unbounded::<false, false>(self.0).read_table(what, at, 8)?;
-        Ok(LE::read_u64(word) & bits == bits || self.read(what, at, 8).map(|_| false)?)
+    fn filter_has(self, word: u64, at: usize, bits: u64) -> Result<bool, Unsettled> {
+        // SAFETY: as for `read`, and `filter` has each of the table's words.
+        let set = u64::from_le_bytes(*unsafe { self.0.filter.get_unchecked(word as usize) });
+        Ok(set & bits == bits || self.read(Read::Filter(word), at, 8).map(|_| false)?)
     }
 
     #[inline(always)]
@@ -232,11 +241,11 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
 
     #[inline(always)]
     fn prefetch(self, section: Section, at: usize) {
-        self.0.source().prefetch(section, at);
+        self.0.view.source().prefetch(section, at);
     }
 
     #[inline(always)]
     fn announce(self, what: Read, at: usize, len: usize) {
-        self.0.source().announce(what, at, len);
+        self.0.view.source().announce(what, at, len);
     }
 }

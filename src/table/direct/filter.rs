@@ -7,8 +7,9 @@ pub(crate) const BITS_PER_KEY: u64 = 15;
 const BITS_SET: u32 = 6;
 const PATTERN_BITS: u32 = 11;
 
-/// Looking a key's bits up takes fewer instructions than working them out.
-static PATTERNS: [u64; 1 << PATTERN_BITS] = {
+/// Looking a key's bits up takes fewer instructions than working them out. It is not a static,
+/// whose address another crate would have to load first.
+const PATTERNS: &[u64; 1 << PATTERN_BITS] = &{
     let (mut patterns, mut i) = ([0_u64; 1 << PATTERN_BITS], 0);
     while i < patterns.len() {
         let mut random = split_mix(0, i as u64 + 1);
