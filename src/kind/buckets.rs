@@ -61,13 +61,13 @@ const PROBED_TAGS: usize = 16;
 
 impl CbgTable {
     #[inline(always)]
-    pub(crate) fn hash<'a>(&self, source: impl Source<'a>, key: &[u8]) -> u64 {
+    pub(crate) fn hash<'a, S: Source<'a>>(&self, source: S, key: &[u8]) -> u64 {
         let hasher = &source.outline().hasher;
         // Asked of the table first, since a processor cannot guess the length of each key.
-        match self.key_bytes == 8 && key.len() == 8 {
-            true => hasher.cbg_words.hash(LE::read_u64(key)),
-            false => hasher.bytes.hash(key),
+        if S::ONLY_WORDS || (self.key_bytes == 8 && key.len() == 8) {
+            return hasher.cbg_words.hash(LE::read_u64(key));
         }
+        hasher.bytes.hash(key)
     }
 
     /// A key's bucket. Its anchor lies in the table, whatever the directory says.

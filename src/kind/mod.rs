@@ -175,6 +175,9 @@ impl CbgTable {
         start: usize,
         key: &[u8],
     ) -> Result<Option<Found<'a>>, S::Fault> {
+        if S::ONLY_WORDS {
+            return inline::search(self, source, start, key);
+        }
         match self.kind {
             BinKind::Inline => inline::search(self, source, start, key),
             BinKind::Packed => indirect::search::<Packed, S>(self, source, bucket, start, key),
@@ -195,6 +198,7 @@ impl DirectTable {
     ) -> Result<Option<Found<'a>>, S::Fault> {
         let stored = match self.kind {
             DirectKind::Single => single::search(self, source, bin, key)?,
+            DirectKind::Block if S::ONLY_WORDS => None,
             DirectKind::Block => Block::open(self, source, bin)?.search(self, source, hash, key)?,
         };
         Ok(stored.map(|stored| Found { stored, bin }))

@@ -3,6 +3,8 @@
 //! They are all inlined, so that the constants of a lookup reach them. Some lookups make no bounds
 //! check, so **every place computed here must lie in its section**, whatever the file's bytes say.
 
+use byteorder::{ByteOrder, LE};
+
 use super::segments;
 use super::source::{Read, Source};
 use crate::format::bins::{self, DirectKind, Segment};
@@ -39,6 +41,15 @@ impl DirectTable {
     #[inline(always)]
     pub(crate) fn filter_position(&self, word: u64) -> usize {
         (self.groups.count + 8 * word) as usize
+    }
+
+    #[inline(always)]
+    pub(crate) fn hash<'a, S: Source<'a>>(&self, source: S, key: &[u8]) -> u64 {
+        let hasher = &source.outline().hasher;
+        if S::ONLY_WORDS {
+            return hasher.direct_words.hash(LE::read_u64(key));
+        }
+        hasher.direct(key)
     }
 
     /// False if there is a filter and it shows that the key is absent.

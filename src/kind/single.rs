@@ -76,8 +76,7 @@ pub(super) fn next<'a, S: Source<'a>>(
     let (spot, rest) = cursor.step(table.bin_bytes);
     let (key, stored) = rest[..table.bin_bytes as usize].split_at(table.key_bytes as usize);
     let taken = key.windows(2).any(|pair| pair[0] != pair[1])
-        || table.bin_of(source, source.outline().hasher.direct(key))?
-            == bins::position(spot, table.bin_bytes);
+        || table.bin_of(source, table.hash(source, key))? == bins::position(spot, table.bin_bytes);
     Ok(taken.then_some(Entry {
         key,
         stored,

@@ -60,6 +60,10 @@ pub(crate) trait Source<'a>: Copy {
     /// Why a read failed: damage, or whatever else the source has to say.
     type Fault;
 
+    /// Whether it serves only eight-byte keys in inline or single bins. The code for all others is
+    /// then left out early, which saves compiling it at each place where a lookup is inlined.
+    const ONLY_WORDS: bool = false;
+
     fn outline(&self) -> &Outline;
 
     /// Exactly `len` bytes from byte `at` of a section, or nothing if the section ends before them.

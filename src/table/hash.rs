@@ -71,7 +71,7 @@ impl WordMixer {
 pub(crate) struct KeyHasher {
     pub(crate) bytes: Hasher,
     pub(crate) cbg_words: WordHasher,
-    direct_words: WordMixer,
+    pub(crate) direct_words: WordMixer,
     layout: Layout,
 }
 

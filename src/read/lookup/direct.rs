@@ -28,12 +28,12 @@ pub(super) fn find<'a, S: Source<'a>>(
     source: S,
     key: &[u8],
 ) -> Result<Option<Found<'a>>, S::Fault> {
-    let hash = source.outline().hasher.direct(key);
+    let hash = table.hash(source, key);
     if !table.passes_filter(source, hash)? {
         return Ok(None);
     }
     let bin = table.bin_of(source, hash)?;
-    if table.kind == DirectKind::Block {
+    if !S::ONLY_WORDS && table.kind == DirectKind::Block {
         Block::prefetch_record(table, source, bin, hash);
     }
     let found = table.search_bin(source, bin, hash, key)?;
@@ -56,7 +56,7 @@ pub(super) fn get_batch<'a, S: Source<'a>>(
     let keys = &keys[..keys.len().min(BATCH)];
     let mut hashes = [0; BATCH];
     for (hash, key) in hashes.iter_mut().zip(keys) {
-        *hash = source.outline().hasher.direct(key.as_ref());
+        *hash = table.hash(source, key.as_ref());
         let group = table.groups.of(*hash).0;
         source.announce(Read::Pilot(group), group as usize, 1);
         if table.filtered {

@@ -166,7 +166,8 @@ impl<'a> Way<'_, 'a> {
         Self { bit, ..self }
     }
 
-    #[inline(always)]
+    // A debug build would be slow to compile all this at each call.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(self, key: [u8; 8]) -> Result<Option<&'a [u8]>, Unsettled> {
         // SAFETY: `Ways::new` chose the bit for this view's layout, constants and checks.
         unsafe { by_way!(self, cbg::get(key)) }
@@ -204,6 +205,8 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
     for Unbounded<'_, 'a, MAY_CHECK, CHECKS>
 {
     type Fault = Unsettled;
+
+    const ONLY_WORDS: bool = true;
 
     #[inline(always)]
     fn outline(&self) -> &Outline {
