@@ -54,9 +54,10 @@ pub(super) fn get_batch<'a, C: Constants<CbgTable>, S: Source<'a>>(
     stages.look::<C>(Side::Secondary, open.iter())
 }
 
+// Inlined, these would give a debug build a stack frame of 300 KB.
 impl<'a, S: Source<'a>, K: AsRef<[u8]>> Stages<'_, 'a, S, K> {
     /// Looks in one bucket of each key.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn look<C: Constants<CbgTable>>(
         &mut self,
         side: Side,
@@ -96,7 +97,7 @@ impl<'a, S: Source<'a>, K: AsRef<[u8]>> Stages<'_, 'a, S, K> {
         self.search_windows(table, side, kept.iter())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn search_windows(
         &mut self,
         table: &CbgTable,
@@ -121,7 +122,7 @@ impl<'a, S: Source<'a>, K: AsRef<[u8]>> Stages<'_, 'a, S, K> {
     }
 
     /// Follows the first candidate of each window to its record.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn follow<I: Indirect>(
         &mut self,
         table: &CbgTable,

@@ -46,7 +46,7 @@ pub(super) fn find<'a, S: Source<'a>>(
 
 /// [`get`] for up to a batch of keys. Each stage reads what the one before announced, and is a loop
 /// of its own over all the keys: the shorter a loop, the more reads are on their way at once.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn get_batch<'a, S: Source<'a>>(
     table: &DirectTable,
     source: S,
@@ -75,7 +75,7 @@ pub(super) fn get_batch<'a, S: Source<'a>>(
     search_bins(table, source, keys, &hashes, passed.iter(), answers)
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn search_bins<'a, S: Source<'a>>(
     table: &DirectTable,
     source: S,
