@@ -33,7 +33,7 @@ impl<'a> Entries<'a> {
     }
 
     /// The next key, stopping at each error. Nothing at the end.
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self) -> Result<Option<Entry<'a>>> {
         let view = self.view;
         let source = view.checked_by(self.checks.as_ref().or(view.checks.as_ref()));
@@ -63,7 +63,7 @@ impl<'a> Entries<'a> {
 impl<'a> Iterator for Entries<'a> {
     type Item = Result<Entry<'a>>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         loop {
             match self.advance() {

@@ -30,17 +30,28 @@ pub(crate) struct PacedValues<'a> {
 }
 
 impl<'a> PacedValues<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of(view: &'a View<'a>, stored: &'a [u8]) -> Result<Self> {
-        let mut values = Self::none(view);
-        values.values = if view.header.multi_valued && stored.len() > STRETCH {
-            values.values = Values::listed(stored);
-            values.by_ref().for_each(drop);
-            Values::of_whole_list(view, stored, &values.values)?
-        } else {
-            Values::of(view, stored)?
+        let values = match view.header.multi_valued && stored.len() > STRETCH {
+            true => Self::long_list(view, stored)?,
+            false => Values::of(view, stored)?,
         };
-        Ok(values)
+        Ok(Self {
+            values,
+            ..Self::none(view)
+        })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn long_list(view: &'a View<'a>, stored: &'a [u8]) -> Result<Values<'a>> {
+        let values = Values::listed(stored);
+        let mut rest = Self {
+            values,
+            ..Self::none(view)
+        };
+        rest.by_ref().for_each(drop);
+        Values::of_whole_list(view, stored, &rest.values)
     }
 
     pub(crate) fn none(view: &'a View<'a>) -> Self {
@@ -117,20 +128,10 @@ impl Pacer {
 #[derive(Clone, Copy)]
 pub(super) struct Piecewise<'p, 'a>(pub(super) Mapped<'p, 'a>, pub(super) &'p Cell<Pacer>);
 
-impl<'a> Source<'a> for Piecewise<'_, 'a> {
-    type Fault = Error;
-
-    #[inline]
-    fn outline(&self) -> &Outline {
-        self.0.outline()
-    }
-
-    #[inline]
-    fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>> {
+impl<'a> Piecewise<'_, 'a> {
+    #[cold]
+    fn read_long(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>> {
         let Self(source, pacer) = self;
-        if len <= STRETCH {
-            return source.read(what, at, len);
-        }
         let bytes = slice_at(source.view.section(what.section()), at, len);
         for (nth, piece) in bytes.unwrap_or_default().chunks(STRETCH).enumerate() {
             let start = at + nth * STRETCH;
@@ -141,6 +142,25 @@ impl<'a> Source<'a> for Piecewise<'_, 'a> {
             source.read(what, start, piece.len())?;
         }
         Ok(bytes)
+    }
+}
+
+impl<'a> Source<'a> for Piecewise<'_, 'a> {
+    type Fault = Error;
+
+    #[inline]
+    fn outline(&self) -> &Outline {
+        self.0.outline()
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_question_mark)]
+    fn read(self, what: Read, at: usize, len: usize) -> Result<Option<&'a [u8]>> {
+        match len <= STRETCH {
+            true => self.0.read(what, at, len),
+            // Taking the result apart keeps that of a short record in registers.
+            false => Ok(self.read_long(what, at, len)?),
+        }
     }
 
     #[inline]
