@@ -15,7 +15,7 @@ while (($#)) && [[ $1 != -- ]]; do
     targets+=("$1")
     shift
 done
-((${#targets[@]})) || targets=(lib api lookups direct compression types files released write damage)
+((${#targets[@]})) || targets=(lib api lookups direct compression types typed files released write damage)
 
 reports=$(mktemp -d)
 trap 'rm -rf "$reports"' EXIT
