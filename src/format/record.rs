@@ -69,15 +69,13 @@ pub(crate) fn push_appended_prefix(out: &mut Vec<u8>, key_len: usize, value_len:
     push_varint(out, value_len);
 }
 
-/// Where the key starts, where the value starts and where it ends, in the
-/// appended record whose lengths are at the front of `bytes`.
+/// The whole length of the appended record whose lengths are at the front of `bytes`.
 #[inline(always)]
-pub(crate) fn appended_lengths(bytes: &[u8]) -> Option<[usize; 3]> {
+pub(crate) fn appended_len(bytes: &[u8]) -> Option<usize> {
     let (key_len, rest) = read_varint(bytes)?;
     let (value_len, rest) = read_varint(rest)?;
-    let key = bytes.len() - rest.len();
-    let value = key.checked_add(key_len.try_into().ok()?)?;
-    Some([key, value, value.checked_add(value_len.try_into().ok()?)?])
+    let len = usize::try_from(key_len.checked_add(value_len)?).ok()?;
+    len.checked_add(bytes.len() - rest.len())
 }
 
 /// The key, the value and the whole length of the appended record at the front of `bytes`.

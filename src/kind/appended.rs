@@ -11,7 +11,7 @@ use super::stored::{Cursor, Entry};
 use crate::format::PAGE_SIZE;
 use crate::format::choices::Mode;
 use crate::format::directory::Entries;
-use crate::format::record::{MAX_APPENDED_PREFIX, appended_lengths, split_appended};
+use crate::format::record::{MAX_APPENDED_PREFIX, appended_len, split_appended};
 use crate::table::probe::rarely;
 
 /// A bin is a fingerprint and a seven-byte offset.
@@ -77,13 +77,14 @@ impl Indirect for Appended {
             return read(Read::Record, len).map(|_| (key, stored));
         }
         rarely();
-        let lengths = match rest_of_page.and_then(appended_lengths) {
-            None => read(Read::Lengths, MAX_APPENDED_PREFIX)?.and_then(appended_lengths),
-            lengths => lengths,
+        let len = match rest_of_page.and_then(appended_len) {
+            None => read(Read::Lengths, MAX_APPENDED_PREFIX)?.and_then(appended_len),
+            len => len,
         };
-        let [key, value, end] = lengths.ok_or_else(|| source.bad_record(at))?;
-        let record = read(Read::Record, end)?;
-        let split = record.and_then(|record| Some((record.get(key..value)?, record.get(value..)?)));
+        let record = read(Read::Record, len.ok_or_else(|| source.bad_record(at))?)?;
+        let split = record
+            .and_then(split_appended)
+            .map(|(key, stored, _)| (key, stored));
         split.ok_or_else(|| source.bad_record(at))
     }
 }

@@ -49,7 +49,7 @@ pub(crate) struct Bucket {
 }
 
 /// A bucket's anchor, as the metadata and the bins are addressed.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Anchor {
     pub(crate) number: u64,
     /// Where it starts in the bins.

@@ -161,10 +161,22 @@ pub(super) fn next<'a, S: Source<'a>>(
     source: S,
     cursor: &mut Cursor<'a>,
 ) -> Result<Option<Entry<'a>>, S::Fault> {
-    let (spot, rest) = cursor.step(table.bin_bytes);
-    let (key, stored) = rest[..table.bin_bytes as usize].split_at(table.key_bytes as usize);
-    let taken = key.windows(2).any(|pair| pair[0] != pair[1])
-        || (table.anchors(source, key)?.into_iter()).any(|anchor| in_reach(anchor, spot));
+    next_unless_filler(cursor, table.bin_bytes, table.key_bytes, |key, spot| {
+        Ok((table.anchors(source, key)?.into_iter()).any(|anchor| in_reach(anchor, spot)))
+    })
+}
+
+/// Lists the cursor's bin of fixed widths. A key of one repeated byte counts only if it `belongs` there.
+#[inline(always)]
+pub(super) fn next_unless_filler<'a, E>(
+    cursor: &mut Cursor<'a>,
+    bin_bytes: u32,
+    key_bytes: u32,
+    belongs: impl FnOnce(&[u8], Spot) -> Result<bool, E>,
+) -> Result<Option<Entry<'a>>, E> {
+    let (spot, rest) = cursor.step(bin_bytes);
+    let (key, stored) = rest[..bin_bytes as usize].split_at(key_bytes as usize);
+    let taken = key.windows(2).any(|pair| pair[0] != pair[1]) || belongs(key, spot)?;
     Ok(taken.then_some(Entry {
         key,
         stored,

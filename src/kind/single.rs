@@ -73,13 +73,8 @@ pub(super) fn next<'a, S: Source<'a>>(
     source: S,
     cursor: &mut Cursor<'a>,
 ) -> Result<Option<Entry<'a>>, S::Fault> {
-    let (spot, rest) = cursor.step(table.bin_bytes);
-    let (key, stored) = rest[..table.bin_bytes as usize].split_at(table.key_bytes as usize);
-    let taken = key.windows(2).any(|pair| pair[0] != pair[1])
-        || table.bin_of(source, table.hash(source, key))? == bins::position(spot, table.bin_bytes);
-    Ok(taken.then_some(Entry {
-        key,
-        stored,
-        offset: None,
-    }))
+    inline::next_unless_filler(cursor, table.bin_bytes, table.key_bytes, |key, spot| {
+        let own = table.bin_of(source, table.hash(source, key))?;
+        Ok(own == bins::position(spot, table.bin_bytes))
+    })
 }
