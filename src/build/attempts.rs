@@ -156,7 +156,6 @@ impl Builder {
             scratch: &self.scratch,
             budget: self.budget,
             threads: self.threads(),
-            progress: &self.options.progress,
         }
     }
 
@@ -188,9 +187,11 @@ fn unplaceable(plan: &Blueprint) -> Error {
 
 #[cfg(test)]
 mod tests {
+    use std::ops::ControlFlow;
+
     use super::*;
-    use crate::Index;
     use crate::table::hash::{Hasher, colliding_keys};
+    use crate::{Index, Phase};
 
     #[test]
     fn keys_prepared_to_collide_cost_one_more_seed() {
@@ -209,6 +210,21 @@ mod tests {
             );
             index.verify().unwrap();
         }
+    }
+
+    #[test]
+    fn dealing_under_another_seed_can_be_cancelled() {
+        let options = BuildOptions::new().progress(|progress| match progress.done() {
+            1 => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        });
+        let mut builder = Builder::with_options(options).unwrap();
+        (0..2000_u64).for_each(|key| builder.insert(key, [0; 4000]).unwrap());
+        let runs = builder.take_runs().unwrap();
+        let pulse = &builder.scratch.pulse;
+        pulse.report(Phase::Reading, 1, None).unwrap_err();
+        let error = builder.deal_again(runs, 1).err().unwrap();
+        assert_eq!(error.kind(), &ErrorKind::Cancelled);
     }
 
     #[test]

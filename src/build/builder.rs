@@ -127,7 +127,7 @@ impl Builder {
 
     fn start(options: BuildOptions) -> Self {
         let budget = Budget::new(options.memory);
-        let scratch = Scratch::new(options.temp_dir.clone());
+        let scratch = Scratch::new(&options);
         let (seed, census) = (options.first_seed(), Census::new(&options));
         Self {
             hasher: KeyHasher::new(seed, options.layout),
@@ -257,6 +257,11 @@ impl Builder {
         self.push_long(types, key, long.extent)
     }
 
+    /// Counts the reading of `bytes` that are not inserted, so that it can be cancelled too.
+    pub(crate) fn pass_over(&self, bytes: usize) -> Result<()> {
+        self.scratch.pulse.count(bytes)
+    }
+
     /// Records keys or values that went in as bytes as text. The caller has checked that they are.
     #[doc(hidden)]
     pub fn mark_text(&mut self, keys: bool, values: bool) {
@@ -323,9 +328,7 @@ impl Builder {
         self.home.expect("builder")?;
         self.options.admit(given, key, value_len)?;
         if self.census.records.is_multiple_of(REPORT_EVERY) {
-            self.options
-                .progress
-                .report(Phase::Reading, self.census.records, None)?;
+            (self.scratch.pulse).report(Phase::Reading, self.census.records, None)?;
         }
         Ok(())
     }
@@ -385,11 +388,11 @@ impl Builder {
     }
 
     pub(crate) fn write_on(self, disk: &dyn Disk, path: &Path) -> Result<Summary> {
-        let progress = self.options.progress.clone();
+        let scratch = Arc::clone(&self.scratch);
         let write = || {
             let replacement = Replacement::new(disk, path)?;
             let summary = replacement.fill(SYNC_PAUSE, |mut sink| self.finish(&mut sink))?;
-            progress.report(Phase::Syncing, summary.records, Some(summary.records))?;
+            (scratch.pulse).report(Phase::Syncing, summary.records, Some(summary.records))?;
             replacement.commit()?;
             Ok(summary)
         };

@@ -203,8 +203,10 @@ impl BuildOptions {
         self
     }
 
-    /// Calls `callback` from time to time, on any of the build's threads. If it
+    /// Calls `callback` after every few megabytes of work, on any of the build's threads
+    /// but on one at a time. During a long step it gets the same report again. If it
     /// returns `Break`, the build ends with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    /// The call for [`Phase::Syncing`](crate::Phase::Syncing) is the last chance to cancel.
     pub fn progress(
         mut self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,

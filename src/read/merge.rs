@@ -10,6 +10,9 @@ use crate::build::builder::Builder;
 use crate::error::Result;
 use crate::format::choices::Type;
 
+/// Passing over a record counts as this many bytes of work besides its own.
+const LEAST_WORK: usize = 64;
+
 impl Builder {
     /// Adds every record of an index of either mode, checking its pages on the way.
     ///
@@ -43,6 +46,7 @@ impl Builder {
         for record in Iter::new(view).checked()? {
             let (key, stored) = record?;
             if !keep(key)? {
+                self.pass_over(LEAST_WORK + key.len() + stored.len())?;
                 continue;
             }
             let value = Value::new(view, stored).read(&mut buffer)?;

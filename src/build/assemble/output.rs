@@ -51,7 +51,7 @@ impl<'a> Output<'a> {
     pub(crate) fn new(
         plan: &Blueprint,
         target: &'a mut dyn Target,
-        scratch: &Arc<Scratch>,
+        scratch: &'a Arc<Scratch>,
         spool_limit: usize,
     ) -> Result<Self> {
         Ok(Self {
@@ -61,7 +61,7 @@ impl<'a> Output<'a> {
             },
             has_records: plan.has_records,
             first_pages: None,
-            pages: PageWriter::new(target, Spool::new(scratch, spool_limit))?,
+            pages: PageWriter::new(target, Spool::new(scratch, spool_limit), &scratch.pulse)?,
             directory: Spool::new(scratch, spool_limit),
         })
     }

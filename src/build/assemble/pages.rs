@@ -3,6 +3,7 @@
 use std::io::{self, Cursor, Seek, Write};
 
 use crate::build::intake::spool::{Extent, PIECE, Spool};
+use crate::build::progress::Pulse;
 use crate::error::Result;
 use crate::format::header::Header;
 use crate::format::sections::{PageNo, pages_for};
@@ -39,17 +40,19 @@ pub(super) struct PageWriter<'a> {
     written: u64,
     /// Absent once the checksums themselves are being written.
     crcs: Option<Spool>,
+    pulse: &'a Pulse,
 }
 
 impl<'a> PageWriter<'a> {
     /// Starts the file anew. The header's page stays blank until the counts are known.
-    pub(super) fn new(target: &'a mut dyn Target, crcs: Spool) -> Result<Self> {
+    pub(super) fn new(target: &'a mut dyn Target, crcs: Spool, pulse: &'a Pulse) -> Result<Self> {
         target.clear().map_err(write_error)?;
         Ok(Self {
             target,
             block: vec![0; PAGE_SIZE],
             written: 0,
             crcs: Some(crcs),
+            pulse,
         })
     }
 
@@ -93,6 +96,7 @@ impl<'a> PageWriter<'a> {
 
     /// The block must hold whole pages.
     fn flush(&mut self) -> Result<()> {
+        self.pulse.count(self.block.len())?;
         if let Some(crcs) = &self.crcs {
             let pages = self
                 .block

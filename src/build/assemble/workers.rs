@@ -8,7 +8,7 @@ use crate::build::intake::run::{Run, Splitter};
 use crate::build::intake::spool::{Scratch, Spool};
 use crate::build::plan::Blueprint;
 use crate::build::plan::Setback;
-use crate::build::progress::{Phase, Reporter};
+use crate::build::progress::Phase;
 use crate::build::segment::{Built, SegmentBuilder};
 use crate::error::Result;
 use crate::table::hash::KeyHasher;
@@ -121,14 +121,13 @@ pub(crate) struct Workers<'a> {
     pub(crate) scratch: &'a Arc<Scratch>,
     pub(crate) budget: Budget,
     pub(crate) threads: usize,
-    pub(crate) progress: &'a Reporter,
 }
 
 impl Workers<'_> {
     pub(crate) fn run(&self, append: Append<'_>) -> Result<(), Setback> {
-        let header = &self.plan.header;
+        let (header, pulse) = (&self.plan.header, &self.scratch.pulse);
         let total = Some(self.runs.iter().map(|run| run.records).sum());
-        self.progress.report(Phase::Placing, 0, total)?;
+        pulse.report(Phase::Placing, 0, total)?;
         let segments = header.segments >> self.share.bits;
         let first = self.share.number * segments;
         let source = Mutex::new(Source {
@@ -173,13 +172,14 @@ impl Workers<'_> {
                 let written = built.and_then(|()| {
                     (turns.append)(&mut builder.built)?;
                     turns.records_done += builder.built.records_in;
-                    Ok(self
-                        .progress
-                        .report(Phase::Placing, turns.records_done, total)?)
+                    Ok(pulse.report(Phase::Placing, turns.records_done, total)?)
                 });
                 (turns.next, turns.stopped, turns.setback) =
                     (number + 1, written.is_err(), written.err());
                 turn_passed.notify_all();
+                if turns.stopped {
+                    return;
+                }
             }
         };
         let segments = usize::try_from(segments).unwrap_or(usize::MAX);
@@ -194,6 +194,8 @@ impl Workers<'_> {
             }
             work();
         });
+        // An earlier segment's setback must not hide that a later one was cancelled.
+        pulse.check()?;
         lock(&turns).setback.take().map_or(Ok(()), Err)
     }
 }

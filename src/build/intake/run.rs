@@ -209,7 +209,10 @@ impl Run {
             Ok(())
         };
         self.spilled.for_each(&mut visit_chunk)?;
-        (self.kept.iter().chain([&self.open])).try_for_each(|chunk| visit_chunk(chunk))
+        (self.kept.iter().chain([&self.open])).try_for_each(|chunk| {
+            self.spilled.spool.pulse().count(chunk.len())?;
+            visit_chunk(chunk)
+        })
     }
 
     /// If this fails, the run still has all its records.
@@ -283,6 +286,7 @@ impl Splitter {
             run.open.clear();
             run.open.reserve_exact(capacity);
         } else {
+            run.spilled.spool.pulse().count(run.open.len())?;
             let full = std::mem::replace(&mut run.open, Vec::with_capacity(capacity));
             self.filled += full.capacity() as u64;
             run.kept.extend(Some(full).filter(|full| !full.is_empty()));

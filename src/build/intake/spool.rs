@@ -7,25 +7,30 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crate::build::options::BuildOptions;
+use crate::build::progress::{PULSE_BYTES, Pulse};
 use crate::error::{Error, Result};
 
 /// Long extents are read and copied in pieces of this size.
 pub(crate) const PIECE: usize = 256 << 10;
 
-/// The folder for one build's temporary files.
+/// What the spools of one build share.
 #[derive(Debug)]
 pub(crate) struct Scratch {
+    /// For the temporary files.
     folder: PathBuf,
     /// The bytes written to them so far.
     pub(crate) written: AtomicU64,
+    /// Counts every byte that enters or leaves a spool, so any use of one may be cancelled.
+    pub(crate) pulse: Pulse,
 }
 
 impl Scratch {
-    /// In `folder`, or else in the system's.
-    pub(crate) fn new(folder: Option<PathBuf>) -> Arc<Self> {
+    pub(crate) fn new(options: &BuildOptions) -> Arc<Self> {
         Arc::new(Self {
-            folder: folder.unwrap_or_else(crate::os::names::temp_dir),
+            folder: (options.temp_dir.clone()).unwrap_or_else(crate::os::names::temp_dir),
             written: 0.into(),
+            pulse: Pulse::new(options.progress.clone()),
         })
     }
 }
@@ -66,6 +71,10 @@ impl Spool {
         Self::new(&self.scratch, limit)
     }
 
+    pub(crate) fn pulse(&self) -> &Pulse {
+        &self.scratch.pulse
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -79,7 +88,7 @@ impl Spool {
         }
     }
 
-    /// If this fails, the spool holds what it held before.
+    /// If this fails, the earlier extents are as they were.
     pub(crate) fn append(&self, bytes: &[u8]) -> Result<Extent> {
         self.append_to(&mut self.state(), bytes)
     }
@@ -94,11 +103,14 @@ impl Spool {
 
     fn append_to(&self, state: &mut State, bytes: &[u8]) -> Result<Extent> {
         let offset = state.in_file + state.tail.len() as u64;
-        if state.tail.len() + bytes.len() <= self.limit {
-            state.tail.extend_from_slice(bytes);
-        } else {
-            self.flush(state, bytes)
-                .map_err(|error| self.failure("write", error))?;
+        for piece in bytes.chunks(PULSE_BYTES as usize) {
+            self.pulse().count(piece.len())?;
+            if state.tail.len() + piece.len() <= self.limit {
+                state.tail.extend_from_slice(piece);
+            } else {
+                self.flush(state, piece)
+                    .map_err(|error| self.failure("write", error))?;
+            }
         }
         Ok(Extent {
             offset,
@@ -123,6 +135,7 @@ impl Spool {
 
     /// Replaces the content of `buffer` with the bytes of `extent`.
     pub(crate) fn read(&self, extent: Extent, buffer: &mut Vec<u8>) -> Result<()> {
+        self.pulse().count(extent.len as usize)?;
         let state = &mut *self.state();
         buffer.resize(extent.len as usize, 0);
         let in_file = state.in_file.saturating_sub(extent.offset).min(extent.len);

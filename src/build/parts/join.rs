@@ -119,6 +119,7 @@ impl Plan {
         }
         let (mut parts, mut records, mut digest) = (Parts::default(), 0_u64, Digest::new());
         for (number, path) in (0..).zip(files) {
+            (plan.survey.options.progress).report(Phase::Placing, 0, Some(plan.census.records))?;
             let file = PartFile { number, path };
             let receipt = Receipt::read(&file.open()?, table.header.segments)
                 .map_err(|error| file.unreadable(error))?
@@ -162,20 +163,20 @@ impl Plan {
         target: &mut dyn Target,
     ) -> Result<(Header, u64)> {
         let (options, total) = (&self.0.survey.options, Some(self.0.census.records));
-        let scratch = Scratch::new(options.temp_dir.clone());
+        let scratch = Scratch::new(options);
         let mut output = Output::new(table, target, &scratch, SPOOL_BYTES)?;
         let (mut buffer, mut done) = (vec![0; PIECE], 0);
         for (part, contents, records) in &parts.placed {
             let file = part.open()?;
             for &(counts, first) in &contents.segments {
-                options.progress.report(Phase::Placing, done, total)?;
+                scratch.pulse.report(Phase::Placing, done, total)?;
                 output.append(counts, |take| part.copy(&file, first, &mut buffer, take))?;
             }
             done += records;
         }
         let header = output.finish(0, self.0.compressor(), |lane, take| {
             parts.placed.iter().try_for_each(|(part, contents, _)| {
-                options.progress.report(Phase::Placing, done, total)?;
+                scratch.pulse.report(Phase::Placing, done, total)?;
                 let stretch = contents.lanes[lane as usize];
                 part.copy(&part.open()?, stretch, &mut buffer, take)
             })

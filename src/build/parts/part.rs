@@ -121,7 +121,7 @@ impl PartBuilder {
             let replacement = Replacement::new(&SystemDisk, path)?;
             replacement.fill(SYNC_PAUSE, |sink| self.fill(sink))?;
             let records = self.builder.census.records;
-            (self.builder.options.progress).report(Phase::Syncing, records, Some(records))?;
+            (self.builder.scratch.pulse).report(Phase::Syncing, records, Some(records))?;
             replacement.commit()
         };
         write().map_err(|error| error.at(path))

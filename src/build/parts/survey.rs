@@ -10,7 +10,7 @@ use crate::build::intake::census::Census;
 use crate::build::intake::run::Value;
 use crate::build::options::BuildOptions;
 use crate::build::plan::window_and_load;
-use crate::build::progress::Phase;
+use crate::build::progress::{PULSE_BYTES, Phase};
 use crate::bytes::ToBytes;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::choices::Mode;
@@ -90,7 +90,10 @@ impl Survey {
         let (key, value) = (key.as_ref(), value.as_ref());
         self.options.admit(K::TYPE, key, value.len() as u64)?;
         self.options.admit_value(V::TYPE, value)?;
-        if self.census.records.is_multiple_of(REPORT_EVERY) {
+        let (before, len) = (self.census.bytes, (key.len() + value.len()) as u64);
+        if self.census.records.is_multiple_of(REPORT_EVERY)
+            || before % PULSE_BYTES + len >= PULSE_BYTES
+        {
             (self.options.progress).report(Phase::Reading, self.census.records, None)?;
         }
         let hash = self.hasher.hash(key);
