@@ -27,7 +27,7 @@ pub struct Options {
     /// What the lookup and write suites measure [default: all]
     #[arg(long, value_delimiter = ',')]
     pub ways: Vec<Way>,
-    /// Rounds; long builds and cold reads take at most 3, and filling takes 1
+    /// Rounds; cold reads take at most 3, and filling takes 1
     #[arg(long, default_value_t = 5, value_parser = RangedU64ValueParser::<usize>::new().range(1..=1000))]
     pub rounds: usize,
     /// Records in every generated workload; in the scale suite, in the largest
@@ -84,8 +84,8 @@ pub enum Suite {
     Sizes,
     /// Read-only lookups and builds
     Lookup,
-    /// Sequential and strided integer keys, beside random ones
-    Patterns,
+    /// The direct layout beside the default, on awkward lengths and patterned keys
+    Shapes,
     /// Read-write mode, beside LMDB and redb
     Write,
     /// Compressed values, beside RocksDB and zstd
@@ -121,7 +121,7 @@ pub enum Way {
     Batch,
     /// Independent gets on two threads
     Threads,
-    /// cbg with `check_pages`, and with integer keys given as bytes
+    /// cbg with `check_pages`, and with integer keys given to `Index::get` or as bytes
     Variants,
     /// With most of the file dropped from the page cache
     Cold,

@@ -10,6 +10,7 @@ use std::os::unix::fs::FileExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, ExitStatus};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
@@ -226,6 +227,8 @@ pub struct Usage {
     pub peak_resident_bytes: u64,
     /// Pages that came from the disk, read-ahead included.
     pub pages_read: f64,
+    /// Of all threads, in the program and in the kernel.
+    pub cpu: Duration,
 }
 
 impl Usage {
@@ -235,7 +238,10 @@ impl Usage {
         if call(&raw mut usage) < 0 {
             return Err(io::Error::last_os_error());
         }
+        let time =
+            |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
         Ok(Self {
+            cpu: time(usage.ru_utime) + time(usage.ru_stime),
             peak_resident_bytes: usage.ru_maxrss as u64 * 1024,
             pages_read: usage.ru_inblock as f64 * 512.0 / PAGE as f64,
         })

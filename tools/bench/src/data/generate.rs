@@ -24,19 +24,14 @@ pub fn integer_record(n: u64) -> (u64, u64) {
 }
 
 pub fn integers(count: usize, absent: usize) -> Dataset<u64> {
-    integers_by(mix, count, absent)
-}
-
-/// Record `n` has the key `key(n)`. Absent keys go on where the records end.
-pub fn integers_by(key: fn(u64) -> u64, count: usize, absent: usize) -> Dataset<u64> {
     let mut records = Records::new(Values::U64);
-    for n in 0..count as u64 {
-        records.add(&key(n), &integer_record(n).1.to_le_bytes());
+    for (key, value) in (0..count as u64).map(integer_record) {
+        records.add(&key, &value.to_le_bytes());
     }
     Dataset {
         title: format!("{} `u64` records", amount(count)),
         records,
-        absent: (count as u64..).take(absent).map(key).collect(),
+        absent: (count as u64..).take(absent).map(mix).collect(),
     }
 }
 
@@ -84,7 +79,7 @@ fn scatter(n: u64) -> u64 {
 }
 
 /// Appends letters from `a` to `p`, eight at a time.
-fn letters(text: &mut Vec<u8>, mut seed: u64, count: usize) {
+pub(super) fn letters(text: &mut Vec<u8>, mut seed: u64, count: usize) {
     let end = text.len() + count;
     while text.len() < end {
         seed = mix(seed);

@@ -4,6 +4,7 @@ pub mod generate;
 mod key;
 mod queries;
 mod records;
+pub mod shapes;
 
 pub use key::{Key, List, Strings};
 pub use queries::{ABSENT, Queries, QuerySet, digest, whole_digest};

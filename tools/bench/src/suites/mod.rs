@@ -5,9 +5,9 @@ mod compress;
 mod disk;
 mod inputs;
 mod lookup;
-mod patterns;
 mod readers;
 mod scale;
+mod shapes;
 mod sizes;
 mod warm;
 mod write;
@@ -26,7 +26,7 @@ pub fn run(suite: Suite, options: &Options, inputs: &Inputs, disk: &Path) -> Res
         Suite::Scale => scale::run,
         Suite::Sizes => sizes::run,
         Suite::Lookup => lookup::run,
-        Suite::Patterns => patterns::run,
+        Suite::Shapes => shapes::run,
         Suite::Write => write::run,
         #[cfg(feature = "rocksdb")]
         Suite::Compress => compress::run,
