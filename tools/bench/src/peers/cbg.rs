@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use anyhow::Result;
-use cbg::{BuildOptions, Builder, Index, OpenOptions, Preload};
+use cbg::{BuildOptions, Builder, Index, OpenOptions, Preload, Typed};
 
 use crate::data::{ABSENT, Key, Records, Values, digest, number};
 use crate::os;
-use crate::pass::{Lookup, Store};
+use crate::pass::{Lookup, Opened, Store};
 
 pub fn build<K: Key + ?Sized>(
     records: &Records<K>,
@@ -25,6 +25,14 @@ pub fn build<K: Key + ?Sized>(
     }
     builder.write(path)?;
     Ok(())
+}
+
+/// The index as its user would ask it: integers through the typed view, and the rest through `get`.
+pub fn contestant<K: Key + ?Sized>(index: Index, values: Values) -> Opened<K> {
+    match K::INTEGER && values == Values::U64 {
+        true => Box::new(Integers(index)),
+        false => Box::new(index),
+    }
 }
 
 /// The pages that a preload reads.
@@ -62,6 +70,38 @@ impl<K: Key + ?Sized, T: std::ops::Deref<Target = Index>> Lookup<K> for Session<
             right += usize::from(answer?.map_or(ABSENT, digest) == expected);
         }
         Ok(right)
+    }
+}
+
+struct Integers(Index);
+
+struct View<'a> {
+    typed: Typed<'a, u64, u64>,
+    index: &'a Index,
+}
+
+impl<K: Key + ?Sized> Store<K> for Integers {
+    const HAS_BATCH: bool = true;
+
+    fn session(&self) -> Result<impl Lookup<K>> {
+        let (typed, index) = (self.0.typed()?, &self.0);
+        Ok(View { typed, index })
+    }
+}
+
+impl<K: Key + ?Sized> Lookup<K> for View<'_> {
+    #[inline(always)]
+    fn get(&mut self, key: &K, read: impl Fn(&[u8]) -> u64) -> Result<u64> {
+        let value = self.typed.get(key.word())?;
+        Ok(value.map_or(ABSENT, |value| read(&value.to_le_bytes())))
+    }
+
+    fn get_many<'k>(
+        &mut self,
+        keys: impl Iterator<Item = &'k K> + Clone,
+        expected: &[u64],
+    ) -> Result<usize> {
+        Session(self.index).get_many(keys, expected)
     }
 }
 

@@ -112,7 +112,7 @@ pub struct Built<K: Key + ?Sized> {
     pub bytes: u64,
     /// From records in memory to a synced file, with the sort if the peer needs one.
     pub time: Duration,
-    kind: Values,
+    pub kind: Values,
     on_heap: Option<Opened<K>>,
 }
 
@@ -199,7 +199,7 @@ impl<K: Key + ?Sized> Built<K> {
         let path = &self.path;
         let opened: Opened<K> = match self.peer {
             Peer::Cbg | Peer::CbgMisses | Peer::Direct | Peer::DirectMisses => {
-                Box::new(Index::open(path)?)
+                cbg::contestant(Index::open(path)?, self.kind)
             }
             Peer::Limit => Box::new(limit::open(path)?),
             Peer::Odht => Box::new(odht::open(path)?),

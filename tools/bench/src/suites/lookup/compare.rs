@@ -26,7 +26,7 @@ pub fn derive(tables: &Tables, report: &mut Report) {
     };
     for &layout in Peer::LAYOUTS {
         let ours = layout.name();
-        for peer in [Peer::Odht, Peer::Hashbrown, Peer::Tinycdb] {
+        for peer in [Peer::Odht, Peer::PtrHash, Peer::Hashbrown, Peer::Tinycdb] {
             over(warm, (ours, HIT), (peer.name(), HIT));
         }
         over(warm, (ours, BATCH_HIT), (Peer::PtrHash.name(), BATCH_HIT));

@@ -103,7 +103,7 @@ impl Run<'_> {
         if options.has_way(Way::Build)
             && matches!(
                 self.workload,
-                Workload::Words | Workload::Urls | Workload::List
+                Workload::Small | Workload::Words | Workload::Urls | Workload::List
             )
         {
             eprintln!("{title}: commands");

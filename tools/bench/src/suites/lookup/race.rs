@@ -64,11 +64,7 @@ pub fn measure<K: Key + ?Sized>(
     write_cdbmake(records, &input)?;
     let mut racers = [Peer::LAYOUTS, &[Peer::Tinycdb]].concat();
     racers.retain(|&peer| options.has_peer(peer));
-    let rounds = match records.len() {
-        ..1_000_000 => options.rounds(),
-        _ => options.slow_rounds(),
-    };
-    for round in 0..rounds {
+    for round in 0..options.rounds() {
         for peer in turns(racers.len(), round).map(|turn| racers[turn]) {
             let time = tool::run(&mut command(options, cbg_program, peer, &input, &output))?.time;
             let ended = Instant::now();

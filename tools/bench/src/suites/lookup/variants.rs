@@ -9,15 +9,16 @@ use crate::data::{Key, QuerySet};
 use crate::options::Options;
 use crate::os;
 use crate::pass::{Contestant, Opened, Pass};
-use crate::peers::cbg::BySlice;
+use crate::peers::cbg::{BySlice, contestant};
 use crate::peers::{Built, Peer};
 use crate::report::columns::HIT;
 use crate::report::{Column, Table};
 use crate::suites::warm::{self, Entrant};
 
 const CHECKED: Column = Column::plain("With `check_pages`", "");
+const UNTYPED: Column = Column::plain("`Index::get`", "");
 const BY_SLICE: Column = Column::plain("Key as `&[u8]`", "");
-const BOTH: Column = Column::plain("Both", "");
+const BOTH: Column = Column::plain("As `&[u8]`, with `check_pages`", "");
 const PLAIN: &str = "plain";
 
 /// A hit's time in each way, over that of a plain one in the same round.
@@ -28,7 +29,10 @@ pub fn measure<K: Key + ?Sized>(
     queries: &QuerySet<K>,
     table: &mut Table,
 ) -> Result<()> {
-    for Built { peer, path, .. } in built.iter().filter(|it| Peer::LAYOUTS.contains(&it.peer)) {
+    for Built {
+        peer, path, kind, ..
+    } in built.iter().filter(|it| Peer::LAYOUTS.contains(&it.peer))
+    {
         os::reload(path, options.pages)?;
         let checked = || -> Result<Index> {
             let index = OpenOptions::new().check_pages(true).open(path)?;
@@ -37,10 +41,11 @@ pub fn measure<K: Key + ?Sized>(
             Ok(index)
         };
         let mut ways: Vec<(_, Opened<K>)> = vec![
-            (PLAIN, Box::new(Index::open(path)?)),
-            (CHECKED.name, Box::new(checked()?)),
+            (PLAIN, contestant(Index::open(path)?, *kind)),
+            (CHECKED.name, contestant(checked()?, *kind)),
         ];
         if K::INTEGER {
+            ways.push((UNTYPED.name, Box::new(Index::open(path)?)));
             ways.push((BY_SLICE.name, Box::new(BySlice(Index::open(path)?))));
             ways.push((BOTH.name, Box::new(BySlice(checked()?))));
         }
@@ -55,7 +60,7 @@ pub fn measure<K: Key + ?Sized>(
         for round in 0..options.rounds() {
             warm::round(round, &[HIT], &entrants, queries, &mut times)?;
         }
-        for way in [CHECKED, BY_SLICE, BOTH] {
+        for way in [UNTYPED, CHECKED, BY_SLICE, BOTH] {
             for (time, plain) in times
                 .samples(way.name, HIT)
                 .iter()
