@@ -97,6 +97,13 @@ for expect in mixed misses; do
   since_0_2 text.tsv --layout direct --expect "$expect"
 done
 since_0_2 text.tsv --layout direct --duplicates all
+since_0_2 many.tsv --layout direct "${numbers[@]}"
+# Records that pack so badly that some go far.
+seq 2000 | awk '{ printf "%d\t%0820d\n", $1, $1 }' >bulky.tsv
+since_0_2 bulky.tsv --layout direct
+# Big-endian numbers, whose hashes are stirred.
+seq 2000 | awk '{ printf "%016x\t%d\n", $1, $1 }' >turned.tsv
+refuses turned.tsv --layout direct --key-type hex
 for layout in cbg direct; do
   since_0_2 text.tsv --layout "$layout" --compress
 done

@@ -7,6 +7,7 @@ pub use crate::os::disk::{Disk, SystemDisk};
 pub use crate::table::geometry::{Geometry, Segment, Spot};
 pub use crate::table::online::{Bins, Meta, Online};
 pub use crate::table::place::Placement;
+pub use crate::table::work::Work;
 
 use crate::format::header::Header;
 use crate::format::journal::{self, Replay};
@@ -37,6 +38,11 @@ pub fn write_with_disk(
     disk: &dyn Disk,
 ) -> Result<Summary> {
     builder.write_on(disk, path)
+}
+
+/// What placing the keys of a build took.
+pub fn work_of(summary: &Summary) -> Work {
+    summary.work
 }
 
 /// Lays a journal's commits over the bytes of a read-write file, as opening it does.

@@ -14,9 +14,11 @@ use crate::build::intake::run::{Run, Splitter};
 use crate::build::options::BuildOptions;
 use crate::build::plan::{Blueprint, Setback};
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::choices::Layout;
 use crate::format::header::Header;
 use crate::info::Info;
 use crate::table::hash::{KeyHasher, split_mix};
+use crate::table::work::Work;
 
 /// How many seeds a build tries.
 pub(super) const SEEDS: u32 = 4;
@@ -26,6 +28,8 @@ pub(super) const SEEDS: u32 = 4;
 pub(super) struct Attempt {
     pub(super) seed: u64,
     pub(super) seeds_tried: u32,
+    /// Whether the hashes of eight-byte keys take one more round.
+    pub(super) stirred: bool,
     /// The least width for packed bins.
     pub(super) packed_bytes: u32,
     /// Whether compression was tried and did not pay.
@@ -33,16 +37,22 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    pub(super) fn first(seed: u64) -> Self {
+    /// The census's sample must be of the hashes under this seed, not stirred.
+    pub(super) fn first(seed: u64, layout: Layout, census: &Census) -> Self {
         Self {
             seed,
             seeds_tried: 1,
+            stirred: layout == Layout::Direct && census.sample.is_regular(),
             packed_bytes: 0,
             plain: false,
         }
     }
 
-    /// The census's sample must be of the hashes under this attempt's seed.
+    pub(super) fn hasher(self, options: &BuildOptions) -> KeyHasher {
+        KeyHasher::new(self.seed, options.layout, self.stirred)
+    }
+
+    /// The census's sample must be of this attempt's hashes.
     pub(super) fn plan(
         self,
         options: &BuildOptions,
@@ -53,6 +63,7 @@ impl Attempt {
         let encoded = compressor.map(|compressor| compressor.census(census));
         let census = encoded.as_ref().unwrap_or(census);
         let mut plan = Blueprint::choose(options, census, self.seed, self.packed_bytes)?;
+        plan.header.stirred = self.stirred;
         plan.header.annotation = annotation.to_vec();
         plan.header.compression = compressor.map(Compressor::fields);
         Ok(plan)
@@ -97,14 +108,20 @@ impl Builder {
     pub(crate) fn finish(mut self, target: &mut dyn Target) -> Result<Summary> {
         let mut runs = self.take_runs()?;
         let trained = (self.sampler.take()).and_then(|all| all.finish(&self.options, &self.census));
-        let mut attempt = Attempt::first(self.seed);
+        let mut attempt = Attempt::first(self.seed, self.options.layout, &self.census);
+        if attempt.stirred {
+            runs = self.deal_again(runs, attempt)?;
+        }
+        let mut work = Work::default();
         loop {
             let compressor = trained.as_ref().filter(|_| !attempt.plain);
             let plan = attempt.plan(&self.options, &self.census, compressor, &self.annotation)?;
             let mut output = Output::new(&plan, target, &self.scratch, self.budget.spool())?;
             let mut waiting = Waiting::new(&plan, &self.scratch, self.budget.spool());
             let workers = self.workers(&plan, compressor, &runs, Share::WHOLE);
+            work.files += 1;
             let placed = workers.run(&mut |segment| {
+                work += segment.work;
                 output.rebase(segment);
                 output.append(segment.counts(), |write| {
                     waiting.divide(segment, &self.long_values, write)
@@ -113,7 +130,7 @@ impl Builder {
             if let Err(setback) = placed {
                 let next = attempt.after(setback, &plan, &self.census)?;
                 if next.seeds_tried > attempt.seeds_tried {
-                    runs = self.deal_again(runs, next.seed)?;
+                    runs = self.deal_again(runs, next)?;
                 }
                 attempt = next;
                 continue;
@@ -128,6 +145,7 @@ impl Builder {
                         info: Info::new(header),
                         records: self.census.records,
                         spilled_bytes: self.scratch.written.load(Ordering::Relaxed),
+                        work,
                     });
                 }
             }
@@ -159,9 +177,9 @@ impl Builder {
         }
     }
 
-    /// Splits and samples the records by their hashes under another seed.
-    fn deal_again(&mut self, runs: Vec<Arc<Run>>, seed: u64) -> Result<Vec<Arc<Run>>> {
-        let hasher = KeyHasher::new(seed, self.options.layout);
+    /// Splits and samples the records by their hashes in another attempt.
+    fn deal_again(&mut self, runs: Vec<Arc<Run>>, attempt: Attempt) -> Result<Vec<Arc<Run>>> {
+        let hasher = attempt.hasher(&self.options);
         self.input = Splitter::new(&self.scratch, 0, self.budget.input());
         self.census.sample = Sample::default();
         for run in runs {
@@ -223,7 +241,10 @@ mod tests {
         let runs = builder.take_runs().unwrap();
         let pulse = &builder.scratch.pulse;
         pulse.report(Phase::Reading, 1, None).unwrap_err();
-        let error = builder.deal_again(runs, 1).err().unwrap();
+        let error = builder
+            .deal_again(runs, Attempt::first(1, Layout::Cbg, &builder.census))
+            .err()
+            .unwrap();
         assert_eq!(error.kind(), &ErrorKind::Cancelled);
     }
 

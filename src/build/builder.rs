@@ -23,6 +23,7 @@ use crate::os::Process;
 use crate::os::disk::{Disk, SystemDisk};
 use crate::os::replace::Replacement;
 use crate::table::hash::KeyHasher;
+use crate::table::work::Work;
 
 /// Records between two reports of progress.
 pub(super) const REPORT_EVERY: u64 = 1 << 16;
@@ -73,6 +74,9 @@ pub struct Summary {
     pub(super) info: Info,
     pub(super) records: u64,
     pub(super) spilled_bytes: u64,
+    /// Not counted for a join of parts.
+    #[cfg_attr(not(feature = "unstable"), allow(dead_code))]
+    pub(crate) work: Work,
 }
 
 impl Summary {
@@ -130,7 +134,7 @@ impl Builder {
         let scratch = Scratch::new(&options);
         let (seed, census) = (options.first_seed(), Census::new(&options));
         Self {
-            hasher: KeyHasher::new(seed, options.layout),
+            hasher: KeyHasher::new(seed, options.layout, false),
             sampler: options.compress.then(Box::default),
             options,
             budget,

@@ -124,6 +124,7 @@ impl Compressor {
         let share = census.bytes as f64 / raw.bytes as f64;
         census.squares = (raw.squares as f64 * share * share) as u128;
         census.values.encode();
+        census.shrunk = Some(share);
         census
     }
 

@@ -129,7 +129,7 @@ pub enum Layout {
     #[default]
     Cbg,
     /// A key has exactly one place. Read-only, with the fastest lookups, and
-    /// one page read for a record of up to about a kilobyte.
+    /// as a rule one page read for a record of up to about a kilobyte.
     Direct,
 }
 

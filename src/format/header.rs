@@ -22,7 +22,8 @@ const MULTI_VALUED: u32 = 1;
 /// The types `i64` and `f64`.
 const MORE_NUMBERS: u32 = 8;
 const DIRECT: u32 = 16;
-const KNOWN_FEATURES: u32 = DIRECT | MULTI_VALUED | Compression::FEATURE | MORE_NUMBERS;
+const STIRRED: u32 = 64;
+const KNOWN_FEATURES: u32 = DIRECT | STIRRED | MULTI_VALUED | Compression::FEATURE | MORE_NUMBERS;
 /// Two bits for the keys and two for the values: they are text, and they must stay so.
 const TEXT_AT: usize = 132;
 const EVEN_AT: usize = 133;
@@ -65,6 +66,8 @@ pub(crate) struct Header {
     /// Read-only: whether every segment has equally many pages, so that no lookup needs the directory for that.
     pub(crate) even: bool,
     pub(crate) direct: DirectCounts,
+    /// Direct: whether the hash of eight-byte keys takes one more round.
+    pub(crate) stirred: bool,
     pub(crate) compression: Option<Compression>,
     pub(crate) annotation: Vec<u8>,
 }
@@ -94,6 +97,7 @@ impl Header {
         [
             (MULTI_VALUED, self.multi_valued),
             (DIRECT, self.kind.layout() == Layout::Direct),
+            (STIRRED, self.stirred),
             (Compression::FEATURE, self.compression.is_some()),
             (
                 MORE_NUMBERS,
@@ -249,6 +253,7 @@ impl Header {
                 },
                 false => DirectCounts::default(),
             },
+            stirred: is_direct && features & STIRRED != 0,
             text_required: notes.map(|note| note == 3),
             compression: (features & Compression::FEATURE != 0)
                 .then(|| Compression::decode(page).ok_or("dictionary size"))

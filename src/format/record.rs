@@ -39,6 +39,16 @@ impl Framing {
         }
     }
 
+    /// The same, into room of just its length, which only a prefixed record has.
+    #[inline(always)]
+    pub(crate) fn write_prefix(self, room: &mut [u8], key_len: usize) {
+        if let Some((last, front)) = room.split_last_mut() {
+            *last = (key_len >> (7 * front.len())) as u8;
+            (front.iter_mut().enumerate())
+                .for_each(|(i, byte)| *byte = (key_len >> (7 * i)) as u8 | 0x80);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn split(self, record: &[u8]) -> Option<(&[u8], &[u8])> {
         match self {

@@ -48,21 +48,20 @@ pub(crate) fn capacity(bin_bytes: u32) -> u16 {
     (bin_bytes as usize - FIXED_BYTES) as u16
 }
 
-/// Whether a record of this length stays in its block, where four of them fit.
+/// Whether a record of this length may stay in its block, where four of them fit.
 #[inline]
 pub(crate) fn is_near(bin_bytes: u32, len: u64) -> bool {
     len + OVERHEAD as u64 <= u64::from(capacity(bin_bytes) / 4)
 }
 
-/// What a record of this length takes of a block.
-#[inline]
+/// What a record of this length takes of a block, if it stays there whenever it may.
 pub(crate) fn weight(bin_bytes: u32, len: u64) -> u16 {
-    (OVERHEAD
-        + if is_near(bin_bytes, len) {
-            len as usize
-        } else {
-            FAR_BYTES
-        }) as u16
+    weight_if(is_near(bin_bytes, len), len)
+}
+
+#[inline]
+pub(crate) fn weight_if(is_near: bool, len: u64) -> u16 {
+    (OVERHEAD + if is_near { len as usize } else { FAR_BYTES }) as u16
 }
 
 /// Writes the records of one block, in turn.
@@ -88,29 +87,29 @@ impl<'b> Writer<'b> {
         }
     }
 
+    /// The room for a record of this length.
     #[inline]
-    pub(crate) fn near(&mut self, hash: u64, record: &[u8]) {
-        self.push(hash, record, 0);
+    pub(crate) fn near(&mut self, hash: u64, len: usize) -> &mut [u8] {
+        self.push(hash, len, 0)
     }
 
     /// `offset` counts from the start of the segment's records.
     pub(crate) fn far(&mut self, hash: u64, offset: u64, len: u64) {
-        let mut place = [0; FAR_BYTES];
-        LE::write_u32(&mut place, far_fingerprint(hash));
+        let place = self.push(hash, FAR_BYTES, FAR);
+        LE::write_u32(place, far_fingerprint(hash));
         LE::write_u48(&mut place[4..], offset);
         LE::write_u48(&mut place[10..], len);
-        self.push(hash, &place, FAR);
     }
 
     #[inline]
-    fn push(&mut self, hash: u64, bytes: &[u8], flags: u16) {
+    fn push(&mut self, hash: u64, len: usize, flags: u16) -> &mut [u8] {
         self.block[2 + self.written] = fingerprint(hash);
-        self.block[self.end..][..bytes.len()].copy_from_slice(bytes);
-        (self.written, self.end) = (self.written + 1, self.end + bytes.len());
+        (self.written, self.end) = (self.written + 1, self.end + len);
         LE::write_u16(
             &mut self.block[2 + self.count + 2 * self.written..],
             self.end as u16 | flags,
         );
+        &mut self.block[self.end - len..self.end]
     }
 }
 

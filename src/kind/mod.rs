@@ -91,6 +91,7 @@ impl Table {
                     count: header.direct.groups,
                     segment_bits: header.segments.ilog2(),
                 },
+                stirred: header.stirred,
                 filtered: header.direct.filter_words != 0,
                 filter_words: header.direct.filter_words,
                 bin_pages: header.bin_pages,

@@ -22,6 +22,7 @@ pub(crate) struct DirectTable {
     /// Whether every segment has as many pages, so that the directory need not say.
     pub(crate) even: bool,
     pub(crate) groups: Groups,
+    pub(crate) stirred: bool,
     /// Whether `filter_words` is above 0.
     pub(crate) filtered: bool,
     pub(crate) filter_words: u64,
@@ -47,9 +48,9 @@ impl DirectTable {
     pub(crate) fn hash<'a, S: Source<'a>>(&self, source: S, key: &[u8]) -> u64 {
         let hasher = &source.outline().hasher;
         if S::ONLY_WORDS {
-            return hasher.direct_words.hash(LE::read_u64(key));
+            return hasher.direct_words.hash(LE::read_u64(key), self.stirred);
         }
-        hasher.direct(key)
+        hasher.direct(key, self.stirred)
     }
 
     /// False if there is a filter and it shows that the key is absent.

@@ -50,19 +50,22 @@ impl WordHasher {
 
 /// The direct layout's hash for eight-byte keys. No two of them collide, so each can have a bin of its own.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct WordMixer([u64; 2]);
+pub(crate) struct WordMixer([u64; 3]);
 
 impl WordMixer {
     pub(crate) fn new(seed: u64) -> Self {
-        Self([9, 10].map(|n| split_mix(seed, n) | 1))
+        Self([9, 10, 11].map(|n| split_mix(seed, n) | 1))
     }
 
     /// One multiplication would spread sequential keys too evenly to leave small groups for the last bins.
+    /// Two still do that to keys that differ only in their top bytes, so their hashes are `stirred`.
     #[inline(always)]
-    pub(crate) fn hash(&self, key: u64) -> u64 {
-        key.wrapping_mul(self.0[0])
-            .swap_bytes()
-            .wrapping_mul(self.0[1])
+    pub(crate) fn hash(&self, key: u64, stirred: bool) -> u64 {
+        let hash = (key.wrapping_mul(self.0[0]).swap_bytes()).wrapping_mul(self.0[1]);
+        match stirred {
+            true => (hash ^ hash >> 32).wrapping_mul(self.0[2]),
+            false => hash,
+        }
     }
 }
 
@@ -73,35 +76,37 @@ pub(crate) struct KeyHasher {
     pub(crate) cbg_words: WordHasher,
     pub(crate) direct_words: WordMixer,
     layout: Layout,
+    stirred: bool,
 }
 
 impl KeyHasher {
-    pub(crate) fn new(seed: u64, layout: Layout) -> Self {
+    pub(crate) fn new(seed: u64, layout: Layout, stirred: bool) -> Self {
         Self {
             bytes: Hasher::new(seed),
             cbg_words: WordHasher::new(seed),
             direct_words: WordMixer::new(seed),
             layout,
+            stirred,
         }
     }
 
     pub(crate) fn of(header: &Header) -> Self {
-        Self::new(header.seed, header.kind.layout())
+        Self::new(header.seed, header.kind.layout(), header.stirred)
     }
 
     #[inline(always)]
     pub(crate) fn hash(&self, key: &[u8]) -> u64 {
         match self.layout {
-            Layout::Direct if key.len() == 8 => self.direct(key),
+            Layout::Direct if key.len() == 8 => self.direct(key, self.stirred),
             Layout::Cbg | Layout::Direct => self.bytes.hash(key),
         }
     }
 
-    /// The hash, for a caller who knows that the layout is direct.
+    /// The hash, for a caller who knows that the layout is direct, and whether it is `stirred`.
     #[inline(always)]
-    pub(crate) fn direct(&self, key: &[u8]) -> u64 {
+    pub(crate) fn direct(&self, key: &[u8], stirred: bool) -> u64 {
         match key.len() {
-            8 => self.direct_words.hash(LE::read_u64(key)),
+            8 => self.direct_words.hash(LE::read_u64(key), stirred),
             _ => self.bytes.hash(key),
         }
     }

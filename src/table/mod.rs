@@ -8,3 +8,4 @@ pub(crate) mod online;
 pub(crate) mod place;
 pub(crate) mod probe;
 pub(crate) mod search;
+pub(crate) mod work;

@@ -40,6 +40,7 @@ pub struct Placement {
     bucket_sizes: Vec<u32>,
     overflow: Vec<u32>,
     in_secondary: Vec<bool>,
+    moves: usize,
 }
 
 /// A key's primary anchor, in half the space of a [`Spot`].
@@ -88,6 +89,7 @@ impl Placement {
             pages: pages.into(),
         };
         let bins = pages as usize * geometry.bins_per_page as usize;
+        self.moves = 0;
         if hashes.len() > bins || bins > MOST_BINS {
             return false;
         }
@@ -101,6 +103,11 @@ impl Placement {
             5 => self.place_overflow::<5>(),
             _ => self.place_overflow::<{ MAX_WINDOW as usize }>(),
         }
+    }
+
+    /// How often the last attempt moved a key.
+    pub(crate) fn moves(&self) -> usize {
+        self.moves
     }
 
     /// For each bin in turn, the index of its key among the hashes.
@@ -237,14 +244,13 @@ impl Placement {
         }
         let (keys, labels) = (&mut self.keys[..], &mut self.labels[..]);
         let (choices, in_secondary) = (&self.choices[..], &mut self.in_secondary[..]);
-        let mut moves_left = MOVES_PER_BIN * keys.len();
         // Evicted keys wait for the next round, so the moves of a round do not
         // depend on each other and the processor overlaps them.
         while !self.overflow.is_empty() {
-            let Some(left) = moves_left.checked_sub(self.overflow.len()) else {
+            self.moves += self.overflow.len();
+            if self.moves > MOVES_PER_BIN * keys.len() {
                 return false;
-            };
-            moves_left = left;
+            }
             let mut evicted = 0;
             let waiting = &mut self.overflow[..];
             for turn in 0..waiting.len() {

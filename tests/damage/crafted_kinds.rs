@@ -70,7 +70,7 @@ fn plausible_fields(rng: &mut Rng, sample: &Sample) -> Vec<(usize, u64)> {
         ],
         8 => vec![(
             FEATURES,
-            u64::from(sample.file[FEATURES]) ^ 1 << rng.u8(..6),
+            u64::from(sample.file[FEATURES]) ^ 1 << rng.u8(..7),
         )],
         _ => vec![(
             [KEYS, RAW_BYTES, STORED_BYTES, USED_BYTES, TEXT][rng.usize(..5)],
@@ -152,6 +152,7 @@ fn a_field_that_the_format_rules_out_is_named() {
         (&cbg, &[(METADATA_BITS, 0)], "metadata"),
         (&cbg, &[(METADATA_BITS, 8), (EVEN, 1)], "even"),
         (&cbg, &[(FEATURES, 16)], "features"),
+        (&cbg, &[(FEATURES, 64)], "features"),
     ] {
         let error = Index::from_bytes(with_fields(&sample.file, fields)).unwrap_err();
         assert!(

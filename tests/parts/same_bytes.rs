@@ -78,6 +78,15 @@ fn fixed_widths_and_sets_in_both_layouts() {
 }
 
 #[test]
+fn keys_whose_hashes_must_be_stirred() {
+    let turned = |n: u64| (n.to_be_bytes().into(), n.to_le_bytes().into());
+    let options = BuildOptions::new().layout(Layout::Direct);
+    let built = same(&(0..300_000).map(turned).collect(), options, 2);
+    assert_eq!((built.parts, built.attempts), (2, 1));
+    assert!(built.info.load() > 0.98);
+}
+
+#[test]
 fn any_number_of_parts() {
     let mut rng = Rng::with_seed(2);
     let pairs = numbered(8000, |_| bytes(&mut rng, &(3000..=4000)));

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use cbg::{
-    BuildOptions, Builder, Duplicates, Expect, Index, Info, Layout, Mode, PAGE_SIZE, Section, Type,
+    BuildOptions, Builder, Duplicates, Expect, Index, Layout, Mode, PAGE_SIZE, Section, Type,
     Writer,
 };
 
@@ -18,7 +18,7 @@ fn direct(options: BuildOptions) -> BuildOptions {
     options.layout(Layout::Direct)
 }
 
-/// `direct`, `filter` and `compressed` in a name say what the file is.
+/// `direct`, `filter`, `stirred` and `compressed` in a name say what the file is.
 pub fn read_only() -> Vec<(&'static str, BuildOptions)> {
     let (new, numbers) = (BuildOptions::new, || typed(Type::U64, Type::U64));
     let filter = |options| direct(options).expect(Expect::Misses);
@@ -45,6 +45,8 @@ pub fn read_only() -> Vec<(&'static str, BuildOptions)> {
         ("words-direct.cbg", direct(new())),
         ("sizes-filter.cbg", filter(new())),
         ("lists-direct.cbg", direct(new()).duplicates(all)),
+        ("turned-direct-stirred.cbg", direct(numbers())),
+        ("tops-filter-stirred.cbg", filter(new())),
         ("verses-compressed.cbg", compressed()),
         ("verses-direct-compressed.cbg", direct(compressed())),
         ("songs-compressed.cbg", compressed().duplicates(all)),
@@ -97,6 +99,8 @@ fn records(name: &str) -> Listing {
         ),
         // The longest are far records, and the keys of eight bytes have a hash of their own.
         "sizes" => (vec![b'k'; n as usize], vec![vec![1; 3000 >> n.min(12)]]),
+        "turned" => (u64(n.swap_bytes()), vec![u64(n)]),
+        "tops" => (u64(n << 52), vec![vec![n as u8; n as usize % 3]]),
         "verses" => (word(n), vec![verse(n)]),
         "songs" => (u64(n), (n..n + 2).map(verse).collect()),
         _ => panic!("no records are called {name}"),
@@ -104,6 +108,7 @@ fn records(name: &str) -> Listing {
     let count = match name {
         "numbers" => 750,
         "words" => 1330,
+        "turned" | "tops" => 1100,
         "verses" => 80,
         _ => 40,
     };
@@ -138,7 +143,7 @@ pub fn large() -> String {
             info.section_bytes(Section::Checksums) > PAGE_SIZE as u64,
             "{name}: {info:?}"
         );
-        assert_is_as_named(name, &info);
+        assert_is_as_named(name, &file);
         format!("{name} {} {:08x}\n", file.len(), crc32fast::hash(&file))
     };
     let number = |n: u64| (n.to_le_bytes().into(), n.to_le_bytes().into());
@@ -174,7 +179,9 @@ pub fn large() -> String {
 }
 
 /// A builder may leave out what gains nothing, and the sample would then stand for nothing.
-fn assert_is_as_named(name: &str, info: &Info) {
+fn assert_is_as_named(name: &str, file: &[u8]) {
+    let info = Index::from_bytes(file).unwrap().info();
+    assert_eq!(file[16] & 64 != 0, name.contains("stirred"), "{name}");
     let direct = name.contains("direct") || name.contains("filter");
     assert_eq!(info.layout() == Layout::Direct, direct, "{name}");
     assert_eq!(
@@ -192,7 +199,7 @@ pub fn write_all(folder: &Path, released: impl Fn(&str) -> Option<Vec<u8>>) {
         let path = folder.join(name);
         let listing = records(listing::name_of(&path));
         let file = builder(&listing, options).into_vec().unwrap();
-        assert_is_as_named(name, &Index::from_bytes(&file).unwrap().info());
+        assert_is_as_named(name, &file);
         if released(name).as_ref() != Some(&file) {
             fs::write(&path, file).unwrap();
             listing::write(&path, &listing);

@@ -74,6 +74,7 @@ class Damage(Case):
             (16, 8, "types do not fit their feature bit"),
             (16, 16, "layout's feature bit"),
             (16, 32, "fixed value_width"),
+            (16, 64, "not direct"),
             (126, 8, "unknown type"),
             (132, 1, "key is not text"),
             (132, 4, "value is not text"),

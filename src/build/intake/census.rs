@@ -121,6 +121,8 @@ pub(crate) struct Census {
     pub(crate) squares: u128,
     /// Whether any eight-byte value is too large for four.
     pub(crate) wide_value: bool,
+    /// If the values are compressed: about what is left of a record's length. The sample still has the whole.
+    pub(crate) shrunk: Option<f64>,
     pub(crate) sample: Sample,
 }
 
@@ -133,6 +135,7 @@ impl Census {
             bytes: 0,
             squares: 0,
             wide_value: false,
+            shrunk: None,
             sample: Sample::default(),
         };
         census.mark_text(options.marked_text);
@@ -289,6 +292,21 @@ impl Sample {
         self.sizes.keys().fold(1, |digest, &hash| {
             crate::table::hash::split_mix(digest, hash)
         })
+    }
+
+    /// Whether the hashes lie at so few distances from each other that their groups would be too
+    /// alike to place. Random hashes have a thousand distances here, those of sequential eight-byte keys
+    /// 40 to 120, and those of keys that differ only in their top bytes under 20.
+    pub(crate) fn is_regular(&self) -> bool {
+        const FEWEST_DISTANCES: usize = 32;
+        let hashes = self.sizes.keys();
+        let mut gaps: Vec<_> = (hashes.clone().zip(hashes.skip(1)))
+            .map(|(low, high)| high - low)
+            .collect();
+        gaps.sort_unstable();
+        // A rare distance counts for less than a common one.
+        let equal_pairs: usize = gaps.chunk_by(u64::eq).map(|same| same.len().pow(2)).sum();
+        self.sizes.len() == SAMPLE && gaps.len().pow(2) < FEWEST_DISTANCES * equal_pairs
     }
 
     /// About how many distinct keys there are.

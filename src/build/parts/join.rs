@@ -24,6 +24,7 @@ use crate::format::header::Header;
 use crate::info::Info;
 use crate::os::disk::SystemDisk;
 use crate::os::replace::Replacement;
+use crate::table::work::Work;
 
 /// What a join holds in memory of the checksums, and of the directory.
 const SPOOL_BYTES: usize = 1 << 20;
@@ -101,6 +102,7 @@ impl Plan {
             info: Info::new(header),
             records,
             spilled_bytes,
+            work: Work::default(),
         }))
     }
 

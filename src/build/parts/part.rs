@@ -9,6 +9,7 @@ use super::receipt::{Contents, Outcome, Receipt, Stretch};
 use super::survey::Digest;
 use crate::build::assemble::waiting::{Lane, Take, Waiting};
 use crate::build::assemble::workers::Share;
+use crate::build::attempts::Attempt;
 use crate::build::builder::{Builder, SYNC_PAUSE};
 use crate::build::intake::census::Sample;
 use crate::build::intake::run::{Record, Splitter, Value};
@@ -50,17 +51,20 @@ impl Plan {
         }
         let plan = &*self.0;
         let mut builder = Builder::with_options(BuildOptions {
-            seed: Some(plan.attempt.seed),
             // The survey has sampled the values.
             compress: false,
             ..plan.survey.options.clone()
         })?;
         builder.input = Splitter::new(&builder.scratch, plan.bits, builder.budget.input());
-        let next_seed = plan.attempt.next_seed(&plan.census);
+        builder.hasher = plan.hasher;
+        let next = Attempt {
+            seed: plan.attempt.next_seed(&plan.census),
+            ..plan.attempt
+        };
         Ok(PartBuilder {
             plan: self.clone(),
             number,
-            next_hasher: KeyHasher::new(next_seed, builder.options.layout),
+            next_hasher: next.hasher(&builder.options),
             next_sample: Sample::default(),
             digest: Digest::new(),
             builder,

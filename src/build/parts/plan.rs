@@ -12,6 +12,7 @@ use crate::build::options::BuildOptions;
 use crate::build::plan::Blueprint;
 use crate::bytes::ToBytes;
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::choices::Layout;
 use crate::kind::packed;
 use crate::table::hash::{Hasher, KeyHasher, scale};
 
@@ -22,7 +23,7 @@ pub struct Plan(pub(super) Arc<Agreed>);
 pub(super) struct Agreed {
     /// Of all the records, under the first seed, from which the dictionary follows too.
     pub(super) survey: Survey,
-    /// The survey's, with a sample of the hashes under this attempt's seed.
+    /// The survey's, with a sample of this attempt's hashes.
     pub(super) census: Census,
     pub(super) attempt: Attempt,
     /// There are `1 << bits` parts: those asked for, or one a segment if that is fewer.
@@ -38,9 +39,17 @@ pub(super) struct Agreed {
 
 impl Plan {
     pub(super) fn first(mut survey: Survey, asked_bits: u32) -> Result<Self> {
-        let (attempt, sample) = (Attempt::first(survey.options.first_seed()), survey.sample());
+        let (seed, layout) = (survey.options.first_seed(), survey.options.layout);
+        let (attempt, sample) = (
+            Attempt::first(seed, layout, &survey.census),
+            survey.sample(),
+        );
         survey.sampler = None;
-        let hashes = survey.census.sample.clone();
+        let stirred = std::mem::take(&mut survey.stirred);
+        let hashes = match attempt.stirred {
+            true => stirred,
+            false => survey.census.sample.clone(),
+        };
         Agreed::new(survey, sample, attempt, hashes, asked_bits).settle()
     }
 
@@ -69,6 +78,7 @@ impl Plan {
             let attempt = Attempt {
                 seed: message.next()?,
                 seeds_tried: message.up_to(SEEDS)?,
+                stirred: message.up_to((options.layout == Layout::Direct).into())? != 0,
                 packed_bytes: message.up_to(*packed::BYTES.end())?,
                 plain: message.next()? != 0,
             };
@@ -85,7 +95,7 @@ impl Plan {
         })
     }
 
-    /// The plan, to send to [`from_bytes`](Self::from_bytes). It is 25 KB longer than a survey.
+    /// The plan, to send to [`from_bytes`](Self::from_bytes). It is at most 25 KB longer than a survey.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0.bytes
     }
@@ -116,7 +126,7 @@ impl Agreed {
                 sample: hashes,
                 ..survey.census
             },
-            hasher: KeyHasher::new(attempt.seed, survey.options.layout),
+            hasher: attempt.hasher(&survey.options),
             survey,
             attempt,
             bits: 0,
@@ -134,6 +144,7 @@ impl Agreed {
         message.numbers([
             self.attempt.seed,
             self.attempt.seeds_tried.into(),
+            self.attempt.stirred.into(),
             self.attempt.packed_bytes.into(),
             self.attempt.plain.into(),
             self.asked_bits.into(),

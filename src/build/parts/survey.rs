@@ -6,14 +6,14 @@ use super::message::{Reader, Writer};
 use super::plan::Plan;
 use crate::build::builder::{REPORT_EVERY, checked_annotation};
 use crate::build::compress::Sampler;
-use crate::build::intake::census::Census;
-use crate::build::intake::run::Value;
+use crate::build::intake::census::{Census, Sample};
+use crate::build::intake::run::{Record, Value};
 use crate::build::options::BuildOptions;
 use crate::build::plan::window_and_load;
 use crate::build::progress::{PULSE_BYTES, Phase};
 use crate::bytes::ToBytes;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::choices::Mode;
+use crate::format::choices::{Layout, Mode};
 use crate::table::hash::{Hasher, KeyHasher, split_mix};
 
 /// A sum that tells one set of records from another, in any order and shares.
@@ -45,11 +45,14 @@ impl Digest {
 /// Counts and samples records, without keeping them. Any shares of the records,
 /// merged in any order, give the same plan.
 ///
-/// Its bytes are about 25 KB, and up to 6 MB more if the values are to be compressed.
+/// Its bytes are about 25 KB, or 50 KB for the direct layout, and up to 6 MB more if the values are to be compressed.
 pub struct Survey {
     pub(super) options: BuildOptions,
     hasher: KeyHasher,
     pub(super) census: Census,
+    /// For the direct layout, a sample of the stirred hashes too, since the plan may choose those.
+    stirrer: Option<KeyHasher>,
+    pub(super) stirred: Sample,
     pub(super) digest: Digest,
     /// Present if the values are to be compressed.
     pub(super) sampler: Option<Box<Sampler>>,
@@ -69,7 +72,10 @@ impl Survey {
             return Err(Error::new(ErrorKind::InvalidOption, message));
         }
         Ok(Self {
-            hasher: KeyHasher::new(options.first_seed(), options.layout),
+            hasher: KeyHasher::new(options.first_seed(), options.layout, false),
+            stirrer: (options.layout == Layout::Direct)
+                .then(|| KeyHasher::new(options.first_seed(), options.layout, true)),
+            stirred: Sample::default(),
             census: Census::new(&options),
             digest: Digest::new(),
             sampler: options.compress.then(Box::default),
@@ -101,6 +107,9 @@ impl Survey {
             sampler.add_whole(hash, value);
         }
         (self.census).add((K::TYPE, V::TYPE), hash, key, Value::to_count(value));
+        if let Some(stirrer) = &self.stirrer {
+            (self.stirred).add(stirrer.hash(key), Record::size(key, Value::to_count(value)));
+        }
         self.digest.add(key, value);
         Ok(())
     }
@@ -167,6 +176,7 @@ impl Survey {
 
     pub(super) fn write(&self, sample: &[u8], message: &mut Writer) {
         message.numbers(self.census.numbers().chain([self.digest.sum]));
+        message.numbers(self.stirred.numbers());
         message.bytes(&self.annotation);
         message.bytes(sample);
     }
@@ -175,6 +185,7 @@ impl Survey {
     pub(super) fn read<'a>(&mut self, message: &mut Reader<'a>) -> Option<&'a [u8]> {
         self.census.merge(message)?;
         self.digest.merge(message.next()?);
+        self.stirred.merge(message)?;
         let annotation = message.bytes()?;
         if self.annotation.is_empty() {
             self.set_annotation(annotation).ok()?;

@@ -3,9 +3,11 @@
 //! Nothing here may depend on the memory budget, the threads or the processor.
 //! The floating-point operations are those that IEEE 754 defines exactly.
 
+mod blocks;
 mod limits;
 mod sizes;
 
+pub(crate) use self::blocks::likely_fill;
 use self::limits::highest_load;
 pub(crate) use self::limits::{HIGHEST_READ_WRITE_LOAD, window_and_load};
 use self::sizes::{Even, Needs, Sizes, near_share};
@@ -98,6 +100,7 @@ impl Blueprint {
             most_keys,
             even,
             direct,
+            may_waste,
         } = needs.sizes(packed_bytes);
         let (key_width, value_width) = match kind {
             Kind::Cbg(BinKind::Inline | BinKind::Packed) | Kind::Direct(_) => {
@@ -121,6 +124,7 @@ impl Blueprint {
             // The length of a key that stays near takes two bytes at most.
             Kind::Direct(DirectKind::Block) => {
                 multi_valued
+                    || may_waste
                     || !block::is_near(bin_bytes, 2 + census.keys.longest + census.values.longest)
             }
         };
@@ -150,6 +154,7 @@ impl Blueprint {
             near_share,
             even: false,
             direct,
+            stirred: false,
             key_type,
             value_type,
             text_required: [census.keys, census.values]
@@ -208,4 +213,10 @@ impl Blueprint {
         let reserved = pages_at(header.reserved.div_ceil(header.segments) as f64, highest).ceil();
         nearest.max(fewest).max(reserved).max(1.0) as u32
     }
+}
+
+/// The pages to try for a segment of a direct table: the `fewest`, then twice as many more each time, and at last three times as many in all.
+pub(crate) fn growing(fewest: u32) -> impl Iterator<Item = u32> {
+    let more = (0..9).map(move |retry| fewest + (fewest.div_ceil(64) << retry).div_ceil(2));
+    [fewest].into_iter().chain(more)
 }

@@ -1,9 +1,8 @@
 //! The kind and size of a table's bins, and how many segments it has.
 
+use super::blocks::Outlook;
 use super::limits::highest_load;
 use crate::build::intake::census::Census;
-use crate::build::intake::run::Record;
-use crate::build::intake::run::Value;
 use crate::build::options::BuildOptions;
 use crate::format::bins::{BinKind, DirectKind, Kind};
 use crate::format::choices::{Expect, Layout, Mode};
@@ -18,8 +17,10 @@ const SEGMENT_BYTES: u64 = 16 << 20;
 const MOST_SINGLE_KEYS: u64 = 1 << 30;
 /// Even segments are sized for the fullest. A CBG table has them only if its load stays this high.
 const LOWEST_EVEN_LOAD: f64 = 0.981;
-/// A block has room for at least this many records of the mean size.
-const RECORDS_PER_BLOCK: f64 = 16.0;
+/// A segment of blocks has up to this many keys, or more if they take less than this many bytes.
+/// It then fits in the cache, yet one page more changes its size by under a percent.
+const BLOCK_KEYS: u64 = 1 << 16;
+const BLOCK_BYTES: u64 = 1 << 20;
 
 /// What is known of the records, and asked of the table.
 pub(super) struct Needs<'a> {
@@ -44,6 +45,8 @@ pub(super) struct Sizes {
     pub(super) most_keys: u64,
     pub(super) even: Option<Even>,
     pub(super) direct: DirectCounts,
+    /// Whether records may have to go far although they fit in their blocks.
+    pub(super) may_waste: bool,
 }
 
 /// The size that all segments take if they can, so that lookups need no directory.
@@ -108,11 +111,28 @@ impl Needs<'_> {
         let keys = self.census.exact_keys().unwrap_or(self.distinct());
         let single =
             (self.inline_bytes).filter(|_| keys <= MOST_SINGLE_KEYS || self.key_width == Some(8));
-        let (kind, bin_bytes, keys_per_group) = match single {
-            Some(bytes) => (DirectKind::Single, bytes, 3),
-            None => (DirectKind::Block, self.block_bytes(), 4),
+        let (mut sizes, keys_per_group) = match single {
+            Some(bytes) => (
+                self.divide(Kind::Direct(DirectKind::Single), bytes, keys, 1 << 18),
+                3,
+            ),
+            None => {
+                let blocks = Outlook::of(self.census, self.multi_valued);
+                let weight =
+                    self.census.bytes / self.census.records.max(1) + block::OVERHEAD as u64;
+                let most_keys = BLOCK_KEYS.max(BLOCK_BYTES / weight);
+                let sizes = Sizes {
+                    may_waste: blocks.may_waste,
+                    ..self.divide(
+                        Kind::Direct(DirectKind::Block),
+                        blocks.bytes,
+                        keys,
+                        most_keys,
+                    )
+                };
+                (sizes, if blocks.is_coarse { 3 } else { 4 })
+            }
         };
-        let mut sizes = self.divide(Kind::Direct(kind), bin_bytes, keys, 1 << 18);
         sizes.even = single.and_then(|_| self.even(&sizes, 0.0));
         // A few keys make uneven groups, and pilots up to a page cost nothing.
         let groups = sizes
@@ -142,6 +162,7 @@ impl Needs<'_> {
             most_keys,
             even: None,
             direct: DirectCounts::default(),
+            may_waste: false,
         }
     }
 
@@ -157,39 +178,6 @@ impl Needs<'_> {
             pages: (bins / f64::from(sizes.kind.per_page(sizes.bin_bytes))).ceil() as u32,
             fewest_keys: mean - 7.0 * mean.sqrt(),
         })
-    }
-
-    /// The smallest block that packs well, and keeps nearly all the records that a page would.
-    /// The fewer records it has, the fewer fingerprints a lookup compares.
-    fn block_bytes(&self) -> u32 {
-        let prefix = Record::size(&[], Value::Short(&[]));
-        let lengths = || {
-            self.census
-                .sample
-                .sizes(self.multi_valued)
-                .map(|size| (size - prefix + 1) as f64)
-        };
-        let count = lengths().count().max(1) as f64;
-        // The sample has the records as they came, and the census as they are compressed.
-        let inserted = self.census.sample.mean_size(false) as f64 - prefix as f64;
-        let shrunk =
-            (self.census.bytes as f64 / self.census.records.max(1) as f64 / inserted.max(1.0))
-                .min(1.0);
-        let lengths = || lengths().map(|len| (len * shrunk) as u64);
-        let page = *block::BYTES.end();
-        let mean = lengths()
-            .map(|len| f64::from(block::weight(page, len)))
-            .sum::<f64>()
-            / count;
-        let suits = |&bytes: &u32| {
-            let lost =
-                lengths().filter(|&len| block::is_near(page, len) && !block::is_near(bytes, len));
-            f64::from(bytes) >= RECORDS_PER_BLOCK * mean && lost.count() as f64 <= count / 200.0
-        };
-        (std::iter::successors(Some(*block::BYTES.start()), |bytes| Some(2 * bytes))
-            .take_while(|&bytes| bytes < page)
-            .find(suits))
-        .unwrap_or(page)
     }
 }
 

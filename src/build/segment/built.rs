@@ -4,6 +4,7 @@ use crate::build::intake::rope::Rope;
 use crate::format::compression::ValueBytes;
 use crate::format::directory::Line;
 use crate::format::sections::pages_for;
+use crate::table::work::Work;
 
 /// A finished segment.
 #[derive(Default)]
@@ -20,6 +21,7 @@ pub(crate) struct Built {
     pub(crate) used_bytes: u64,
     pub(crate) records: Rope,
     pub(crate) line: Line,
+    pub(crate) work: Work,
 }
 
 /// What a segment adds to the header and the directory.

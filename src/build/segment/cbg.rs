@@ -40,8 +40,10 @@ impl Buffers {
             .into_iter()
             .chain(fewest..=fewest + EXTRA_PAGES))
         .find(|&pages| {
-            self.placement
-                .place(header.geometry(), pages, header.segments, hashes)
+            let placed = (self.placement).place(header.geometry(), pages, header.segments, hashes);
+            built.work.attempts += 1;
+            built.work.evictions += self.placement.moves() as u64;
+            placed
         })
         .ok_or(Setback::Reseed)?;
         built.bins.resize(pages as usize * PAGE_SIZE, 0);

@@ -247,11 +247,27 @@ impl Gatherer {
         self.record_at(self.starts[key])
     }
 
-    /// Starts to load that record.
+    /// Starts to load the front of that record, if there is one.
     #[inline(always)]
     pub(crate) fn prefetch(&self, key: usize) {
-        prefetch(&self.arena, self.starts[key]);
-        prefetch(&self.arena, self.starts[key] + 63);
+        self.prefetch_all(key, 0);
+    }
+
+    /// Starts to load a record with about `len` bytes of key and value. The processor follows a long one by itself.
+    #[inline(always)]
+    pub(crate) fn prefetch_all(&self, key: usize, len: usize) {
+        let start = self.starts.get(key).copied().unwrap_or(0);
+        prefetch(&self.arena, start);
+        prefetch(&self.arena, start + 63);
+        if len > 54 {
+            (2..5).for_each(|line| prefetch(&self.arena, start + len.min(64 * line)));
+        }
+    }
+
+    /// Starts to load where that record lies.
+    #[inline(always)]
+    pub(crate) fn prefetch_start(&self, key: usize) {
+        prefetch(&self.starts, key);
     }
 
     /// The first `len` bytes of its key and value.

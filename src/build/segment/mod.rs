@@ -1,11 +1,13 @@
 //! Building one segment: its bins, metadata and records, as bytes that do not
 //! depend on where in the file they will lie.
 
+mod blocks;
 mod built;
 mod cbg;
 mod direct;
 mod gather;
 mod records;
+mod singles;
 
 use std::sync::Arc;
 
@@ -18,6 +20,7 @@ use crate::build::intake::run::Run;
 use crate::build::intake::spool::Spool;
 use crate::build::plan::{Blueprint, Setback};
 use crate::kind::Table;
+use crate::table::work::Work;
 
 /// Builds one segment after another, in the same buffers.
 #[derive(Default)]
@@ -41,6 +44,7 @@ impl SegmentBuilder {
         built.values = gatherer.gather(plan, compressor, runs, long_values)?;
         built.records_in = runs.iter().map(|run| run.records).sum();
         built.keys = gatherer.hashes.len() as u64;
+        built.work = Work::default();
         built.bins.clear();
         built.records.clear();
         let records = Records {

@@ -2,9 +2,10 @@
 
 use super::gather::{Gatherer, push_listed};
 use crate::build::intake::rope::Rope;
+use crate::build::intake::run::{Record, Value};
 use crate::build::intake::spool::Spool;
 use crate::build::plan::Blueprint;
-use crate::format::record::varint_len;
+use crate::format::record::{Framing, varint_len};
 
 /// Each is named by the place of its hash among the segment's.
 #[derive(Clone, Copy)]
@@ -34,6 +35,25 @@ impl<'a> Records<'a> {
             stored += varint_len(stored) + self.gatherer.later_values(key).map_or(0, Rope::len);
         }
         (record.key().len(), stored)
+    }
+
+    /// The key's length, and the key with what is stored with it, if they lie side by side in memory.
+    #[inline(always)]
+    pub(super) fn side_by_side(self, key: usize) -> Option<(usize, &'a [u8])> {
+        let record = self.gatherer.record(key);
+        match self.plan.stored(record.value()) {
+            Value::Short(value) if !self.plan.header.multi_valued => {
+                let key_len = record.key().len();
+                Some((key_len, &Record::body(record.0)[..key_len + value.len()]))
+            }
+            _ => None,
+        }
+    }
+
+    /// Appends the whole record.
+    pub(super) fn write_framed(self, framing: Framing, key: usize, out: &mut Rope) {
+        framing.push_prefix(&mut out.bytes, self.gatherer.record(key).key().len());
+        self.write(key, out);
     }
 
     /// Appends the key and what is stored with it.

@@ -63,19 +63,32 @@ pub(super) type Packed<const BIN: u32, const BITS: u32> =
 pub(super) type Appended = Cbg<{ BinKind::Appended as usize }, 8, 0, 8, false>;
 
 /// A direct table with even segments, of eight-byte keys with eight-byte values.
+pub(super) struct AnyWords;
+
+impl Constants<DirectTable> for AnyWords {
+    #[inline(always)]
+    fn fix(table: &DirectTable) -> DirectTable {
+        DirectTable {
+            kind: DirectKind::Single,
+            even: true,
+            bin_bytes: 16,
+            key_bytes: 8,
+            multi_valued: false,
+            ..*table
+        }
+    }
+}
+
+/// The same, with hashes that are not stirred.
 pub(super) struct DirectWords<const FILTERED: bool>;
 
 impl<const FILTERED: bool> Constants<DirectTable> for DirectWords<FILTERED> {
     #[inline(always)]
     fn fix(table: &DirectTable) -> DirectTable {
         DirectTable {
-            kind: DirectKind::Single,
-            even: true,
+            stirred: false,
             filtered: FILTERED,
-            bin_bytes: 16,
-            key_bytes: 8,
-            multi_valued: false,
-            ..*table
+            ..AnyWords::fix(table)
         }
     }
 }

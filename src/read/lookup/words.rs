@@ -7,7 +7,7 @@
 use std::hint::{assert_unchecked, unreachable_unchecked};
 
 use super::compiled::Answers;
-use super::constants::{Constants, DirectWords, Inline};
+use super::constants::{AnyWords, Constants, DirectWords, Inline};
 use super::{cbg, cbg_stages, direct};
 use crate::bytes::ToBytes;
 use crate::error::Error;
@@ -52,6 +52,8 @@ const DIRECT: u16 = 1 << 5;
 const FILTERED: u16 = 1 << 6;
 const DIRECT_CHECKED: u16 = 1 << 7;
 const FILTERED_CHECKED: u16 = 1 << 8;
+/// With or without a filter and page checks.
+const STIRRED: u16 = 1 << 9;
 
 /// Calls the function `$lookup`, of the module `$cbg` or of `direct`, with the constants of a [`Way`].
 macro_rules! by_way {
@@ -77,6 +79,8 @@ macro_rules! by_way {
             direct::$lookup(&DirectWords::<true>::fix(direct()), checked, $($argument),*)
         } else if way & PLAIN != 0 {
             $cbg::$lookup::<CbgWords<2, true>, _>(cbg(), unchecked, $($argument),*)
+        } else if way & STIRRED != 0 {
+            direct::$lookup(&AnyWords::fix(direct()), either, $($argument),*)
         } else if way & 16 != 0 {
             $cbg::$lookup::<CbgWords<16>, _>(cbg(), either, $($argument),*)
         } else if way & 8 != 0 {
@@ -109,6 +113,7 @@ impl<'a> Ways<'a> {
                     FILTERED
                 }
             }
+            Table::Direct(table) if AnyWords::fix(&table) == table => STIRRED,
             Table::Cbg(table) if suits::<CbgWords<2, true>>(table) && !checked => PLAIN,
             Table::Cbg(table) if suits::<CbgWords<1>>(table) => 1,
             Table::Cbg(table) if suits::<CbgWords<2>>(table) => 2,

@@ -29,6 +29,13 @@ pub(crate) struct Member {
     rest: u64,
 }
 
+impl Member {
+    #[inline(always)]
+    fn noise(self, pilot: u8) -> u64 {
+        self.rest.wrapping_mul(PILOT_BASE + u64::from(pilot))
+    }
+}
+
 impl Groups {
     /// The number of the key's group.
     #[inline(always)]
@@ -40,14 +47,15 @@ impl Groups {
     /// The hash with all but its segment's bits scattered. As a fraction, it is the key's place in the table.
     #[inline(always)]
     pub(crate) fn scatter(self, member: Member, pilot: u8) -> u64 {
-        let noise = member.rest.wrapping_mul(PILOT_BASE + u64::from(pilot));
-        member.hash ^ noise.wrapping_shr(self.segment_bits)
+        member.hash ^ member.noise(pilot).wrapping_shr(self.segment_bits)
     }
 
-    /// The key's place in its segment, as a fraction.
+    /// The key's place in its segment, as a fraction: [`scatter`](Self::scatter) without the
+    /// segment's bits. In this form a search over pilots shifts nothing.
     #[inline(always)]
     pub(crate) fn position(self, member: Member, pilot: u8) -> u64 {
-        self.scatter(member, pilot).wrapping_shl(self.segment_bits)
+        let shifted = |bits: u64| bits.wrapping_shl(self.segment_bits);
+        shifted(member.hash) ^ member.noise(pilot) & shifted(u64::MAX)
     }
 
     pub(crate) fn per_segment(self) -> u64 {

@@ -70,8 +70,8 @@ pub(crate) fn equal_tags(tags: &[u8; 16], mask: u16, wanted: u16) -> u32 {
 
 /// Starts to load the cache line of `bytes[at]`, which need not exist.
 #[inline(always)]
-pub(crate) fn prefetch(bytes: &[u8], at: usize) {
-    let address = bytes.as_ptr().wrapping_add(at);
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    let address = items.as_ptr().wrapping_add(at);
     // SAFETY: a prefetch never faults and changes nothing, whatever its address.
     unsafe {
         asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags))

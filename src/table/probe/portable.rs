@@ -27,7 +27,7 @@ pub(crate) fn equal_tags(tags: &[u8; 16], mask: u16, wanted: u16) -> u32 {
 
 #[cfg_attr(test, allow(dead_code))]
 #[inline(always)]
-pub(crate) fn prefetch(_bytes: &[u8], _at: usize) {}
+pub(crate) fn prefetch<T>(_items: &[T], _at: usize) {}
 
 #[cfg_attr(test, allow(dead_code))]
 #[inline(always)]

@@ -49,11 +49,11 @@ pub(crate) fn equal_tags(tags: &[u8; 16], mask: u16, wanted: u16) -> u32 {
     }
 }
 
-/// Starts to load the cache line of `bytes[at]`, which need not exist.
+/// Starts to load the cache line of `items[at]`, which need not exist.
 #[inline(always)]
-pub(crate) fn prefetch(bytes: &[u8], at: usize) {
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
     // SAFETY: a prefetch never faults and changes nothing, whatever its address.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(at).cast()) }
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(at).cast()) }
 }
 
 /// As [`prefetch`], for a line that is needed later: it goes only as far as

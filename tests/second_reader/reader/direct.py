@@ -41,8 +41,8 @@ def pattern(i: int) -> int:
 
 
 @cache
-def multipliers(seed: int) -> tuple[int, int]:
-    return split_mix(seed, 9) | 1, split_mix(seed, 10) | 1
+def multipliers(seed: int) -> tuple[int, int, int]:
+    return split_mix(seed, 9) | 1, split_mix(seed, 10) | 1, split_mix(seed, 11) | 1
 
 
 class Direct(Index):
@@ -68,9 +68,10 @@ class Direct(Index):
     def hash(self, key: bytes) -> int:
         if len(key) != 8:
             return hash_key(key, self.header.seed)
-        first, second = multipliers(self.header.seed)
+        first, second, third = multipliers(self.header.seed)
         product = number(key, 0, 8) * first & MASK
-        return int.from_bytes(product.to_bytes(8, "little"), "big") * second & MASK
+        h = int.from_bytes(product.to_bytes(8, "little"), "big") * second & MASK
+        return (h ^ (h >> 32)) * third & MASK if self.header.stirred else h
 
     def filter_bits(self, h: int) -> tuple[int, int]:
         """The number of a hash's word in the filter, and its pattern."""

@@ -27,6 +27,7 @@ class Feature(IntFlag):
     SIGNED_OR_FLOAT = 1 << 3
     DIRECT = 1 << 4
     COMPRESSED = 1 << 5
+    STIRRED = 1 << 6
 
 
 class Type(IntEnum):
@@ -60,6 +61,8 @@ class Header:
         self.multi_valued = Feature.MULTI_VALUED in self.features
         self.direct = Feature.DIRECT in self.features
         self.compressed = Feature.COMPRESSED in self.features
+        self.stirred = Feature.STIRRED in self.features
+        require(self.direct or not self.stirred, "a stirred file is not direct")
         self.writer_features = number(file, 20, 4)
         counts: tuple[int, ...] = struct.unpack_from("<11Q", file, 24)
         self.file_bytes, self.seed, self.keys, self.segments = counts[:4]
