@@ -250,7 +250,7 @@ impl Codec {
     }
 
     /// The Python object for stored `bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn decode<'py>(self, py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyAny>> {
         macro_rules! number {
             ($type:ty) => {

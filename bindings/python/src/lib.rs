@@ -21,6 +21,8 @@ mod writer;
 // Handles count on the GIL: a mutex that is only taken under it is never held at a fork.
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use crate::batch::answers::Answers;
     #[pymodule_export]
@@ -37,9 +39,14 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("QuickIndex", crate::index::slots::quick_index(module.py())?)
+    }
+
     /// Runs the `cbg` command, and returns its exit code.
-    #[pyo3::pyfunction]
-    fn run_tool(py: pyo3::Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
+    #[pyfunction]
+    fn run_tool(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
         py.detach(|| cbg_cli::run(arguments))
     }
 }

@@ -4,9 +4,11 @@ import errno
 import math
 import os
 import random
+import sys
 import threading
 import zlib
 from collections.abc import Mapping, MutableMapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -124,6 +126,58 @@ def test_keys_that_no_index_can_hold_are_absent(make: Make) -> None:
     assert index.get_many(["\ud800", "x" * 100_000, "apple"]) == [None, None, "red"]
     assert "\ud800" not in index
     assert "x" * 100_000 not in index
+
+
+@pytest.mark.parametrize("follow", [False, True])
+@pytest.mark.parametrize("table", TABLES, ids=str)
+@pytest.mark.parametrize("keys", KEYS)
+def test_single_lookups_agree(make: Make, keys: list, table: dict, follow: bool) -> None:
+    *present, absent = keys
+    index = cbg.open(make(dict.fromkeys(present, "é"), **table).path, follow=follow)
+    for key in present:
+        assert (index[key], index.get(key, 5), key in index) == ("é", "é", True)
+    assert (index.get(absent), index.get(absent, default=5), absent in index) == (None, 5, False)
+    with pytest.raises(KeyError) as caught:
+        index[absent]
+    assert caught.value.args == (absent,)
+    index.close()
+    for look_up in (index.__getitem__, index.__contains__, index.get):
+        with pytest.raises(ValueError, match="closed"):
+            look_up(present[0])
+
+
+def test_a_lookup_keeps_no_reference(make: Make) -> None:
+    index = make(FRUIT)
+    for key in ("lime", "stone", "\ud800", 2**70):
+        before = sys.getrefcount(key), sys.getrefcount(index)
+        for look_up in (cbg.Index.__getitem__, cbg.Index.__contains__, cbg.Index.get):
+            with suppress(KeyError, TypeError):
+                look_up(index, key)
+        assert (sys.getrefcount(key), sys.getrefcount(index)) == before
+    assert sys.getrefcount([index["lime"]].pop()) == sys.getrefcount([b"green".decode()].pop())
+
+
+def test_a_subclass_can_wrap_lookups(make: Make) -> None:
+    class Loud(cbg.Index):
+        def __getitem__(self, key: str) -> str:
+            return super().__getitem__(key.lower()).upper()
+
+    index = Loud(make(FRUIT).path)
+    assert index["LIME"] == "GREEN"
+    with pytest.raises(KeyError, match="ud800"):
+        index["\ud800"]
+
+
+def test_a_key_may_close_the_index_that_it_is_sought_in(make: Make) -> None:
+    index = make({5: "five"})
+
+    class Closing(np.int64):
+        def tobytes(self) -> bytes:
+            index.close()
+            return super().tobytes()
+
+    assert index[Closing(5)] == "five"
+    assert index.closed
 
 
 def test_numpy_scalars_and_buffers_are_keys(make: Make) -> None:

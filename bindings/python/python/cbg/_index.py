@@ -26,7 +26,7 @@ DEFAULTS: ReadOptions = {
 }
 
 
-class Index(_native.Index, Mapping[Any, Any]):
+class Index(_native.QuickIndex, Mapping[Any, Any]):
     """An index that is open for reading, from `cbg.open`.
 
     Threads and forked processes may share it. It pickles as its path, and a copy raises

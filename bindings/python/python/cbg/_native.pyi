@@ -11,6 +11,7 @@ __all__ = [
     "Index",
     "Job",
     "Part",
+    "QuickIndex",
     "Router",
     "Survey",
     "Writer",
@@ -73,6 +74,8 @@ class Index:
     def _contains_many(self, keys: Column) -> Answers: ...
     def _info(self, stats: bool) -> dict[str, Any]: ...
     def _digest(self) -> int: ...
+
+class QuickIndex(Index): ...
 
 @final
 class Writer:

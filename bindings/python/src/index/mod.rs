@@ -2,100 +2,59 @@
 
 pub mod info;
 mod iterator;
+mod quick;
+pub mod slots;
 mod source;
+mod state;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use cbg::{Access, OpenOptions, Preload};
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::{PyKeyError, PyOverflowError, PyValueError};
+use pyo3::exceptions::{PyKeyError, PyOverflowError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::batch::{self, answers::Answers};
-use crate::cell::{Purpose, exact_text, with_cell};
+use crate::cell::{Purpose, with_cell};
 use crate::codec::{Codec, Encoded, Schema, choose};
 use crate::column::Column;
 use crate::errors::raise;
 use crate::interrupt::Signals;
 use iterator::{Part, Records};
 use source::Source;
+use state::{SharedState, State};
 
 /// The compiled methods of `cbg.Index`.
 #[pyclass(module = "cbg._native", frozen, subclass, mapping)]
 pub struct Index {
-    /// Locked only under the GIL, and only to clone or replace what is in it. Each call works on
-    /// its own reference, so closing never unmaps what another thread is reading.
-    state: Mutex<State>,
-}
-
-enum State {
-    Open(Py<Source>),
-    Closed,
-    /// Returns the exception that each use raises.
-    Failed(Py<PyAny>),
+    state: SharedState,
 }
 
 impl Index {
-    #[inline(always)]
-    fn state(&self, _: Python<'_>) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn replace(&self, py: Python<'_>, state: State) {
-        let old = std::mem::replace(&mut *self.state(py), state);
-        drop(old);
-    }
-
-    #[inline(always)]
-    fn source<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Source>> {
-        let failure = match &*self.state(py) {
-            State::Open(source) => return Ok(source.bind(py).clone()),
-            State::Closed => return Err(PyValueError::new_err("the index is closed")),
-            State::Failed(failure) => failure.clone_ref(py),
-        };
-        Err(PyErr::from_value(failure.into_bound(py).call0()?))
-    }
-
     #[inline(always)]
     fn read<T>(
         &self,
         py: Python<'_>,
         read: impl FnOnce(&cbg::Index, Schema) -> PyResult<T>,
     ) -> PyResult<T> {
-        self.source(py)?.get().read(read)
+        self.state.source(py)?.get().read(read)
     }
 
-    /// Passes what the index has for `key` to `take`.
-    #[inline(always)]
+    /// Passes what the index has for `key` to `take`. This is the general way, for any key and handle.
     fn find<T>(
         &self,
         key: &Bound<'_, PyAny>,
         take: impl FnOnce(cbg::Value<'_>, Codec) -> PyResult<T>,
     ) -> PyResult<Option<T>> {
-        self.read(
-            key.py(),
-            #[inline(always)]
-            |index, schema| {
-                // Text has a way of its own, on which nothing passes through memory.
-                let found = if schema.key == Codec::Text
-                    && let Some(text) = exact_text(key)
-                {
-                    index.find(text).map_err(raise)?
-                } else {
-                    find_any(index, schema.key, key)?
-                };
-                match found {
-                    Some(value) => Ok(Some(take(value, schema.value)?)),
-                    None => Ok(None),
-                }
-            },
-        )
+        self.read(key.py(), |index, schema| {
+            let found = find_any(index, schema.key, key)?;
+            found.map(|value| take(value, schema.value)).transpose()
+        })
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn value<'py>(&self, key: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyAny>>> {
         self.find(key, |value, codec| {
             codec.decode(key.py(), value.read(&mut Vec::new()).map_err(raise)?)
@@ -123,7 +82,7 @@ impl Index {
     #[new]
     #[pyo3(signature = (*_args, **_keywords))]
     fn new(_args: &Bound<'_, PyTuple>, _keywords: Option<&Bound<'_, PyDict>>) -> Self {
-        let state = Mutex::new(State::Closed);
+        let state = SharedState::closed();
         Self { state }
     }
 
@@ -155,22 +114,23 @@ impl Index {
             .lock_in_memory(lock_in_memory)
             .huge_pages(huge_pages);
         let source = py.detach(|| Source::open(&path, options, text, follow));
-        self.replace(py, State::Open(Py::new(py, source.map_err(raise)?)?));
+        self.state
+            .replace(py, State::Open(Py::new(py, source.map_err(raise)?)?));
         Ok(())
     }
 
     fn _close(&self, py: Python<'_>) {
-        self.replace(py, State::Closed);
+        self.state.replace(py, State::Closed);
     }
 
     fn _fail(&self, py: Python<'_>, failure: Py<PyAny>) {
-        self.replace(py, State::Failed(failure));
+        self.state.replace(py, State::Failed(failure));
     }
 
     /// Whether close() has been called.
     #[getter]
     fn closed(&self, py: Python<'_>) -> bool {
-        matches!(*self.state(py), State::Closed)
+        self.state.is_closed(py)
     }
 
     fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
@@ -193,7 +153,10 @@ impl Index {
         key: &Bound<'py, PyAny>,
         default: Option<Bound<'py, PyAny>>,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
-        Ok(self.value(key)?.or(default))
+        match quick::value(self, key) {
+            Some(value) => Ok(value.or(default)),
+            None => Ok(self.value(key)?.or(default)),
+        }
     }
 
     /// A list of the key's values, in the order of the input; empty if the key is absent.
@@ -224,7 +187,10 @@ impl Index {
             ("items", Part::Items),
             ("records", Part::Records),
         ];
-        Records::new(self.source(py)?.unbind(), choose("part", part, parts)?)
+        Records::new(
+            self.state.source(py)?.unbind(),
+            choose("part", part, parts)?,
+        )
     }
 
     /// The values as a "list", as Answers for "arrow", or for "numpy" as Answers if they are

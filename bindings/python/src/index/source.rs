@@ -59,6 +59,14 @@ impl Source {
     }
 
     #[inline(always)]
+    pub fn if_fixed(&self) -> Option<(&cbg::Index, &Schema)> {
+        match &self.0 {
+            Kind::Fixed(index, schema) => Some((index, schema)),
+            Kind::Following { .. } => None,
+        }
+    }
+
+    #[inline(always)]
     pub fn read<T>(&self, read: impl FnOnce(&cbg::Index, Schema) -> PyResult<T>) -> PyResult<T> {
         let dated;
         let (index, schema) = match &self.0 {
