@@ -1,6 +1,6 @@
 """Measures the package against what a Python program would use instead, and prints a table.
 
-Each pair takes turns within one run, and the best of each one's rounds counts. Every answer is
+Each pair takes turns within one run, and the median of each one's rounds counts. Every answer is
 checked, outside the timing. Needs Linux, and the word list of Debian's wamerican-insane.
 """
 
@@ -8,6 +8,7 @@ import argparse
 import gc
 import random
 import sqlite3
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -48,15 +49,18 @@ class Setting:
 
     def race(self, count: int, *contenders: Callable[[], object]) -> list[float]:
         """The nanoseconds that each contender takes for one of its `count` keys."""
-        best = [float("inf")] * len(contenders)
+        times: list[list[float]] = [[] for _ in contenders]
+        turns, rng = list(enumerate(contenders)), random.Random(1)
         gc.disable()
         for _ in range(self.rounds):
-            for place, contender in enumerate(contenders):
+            # Each finds the caches as the one before left them, so none keeps its place.
+            rng.shuffle(turns)
+            for place, contender in turns:
                 start = time.perf_counter_ns()
                 contender()
-                best[place] = min(best[place], (time.perf_counter_ns() - start) / count)
+                times[place].append((time.perf_counter_ns() - start) / count)
         gc.enable()
-        return best
+        return [statistics.median(each) for each in times]
 
 
 @dataclass
@@ -85,9 +89,32 @@ def subscript(mapping: Any, keys: list[Any]) -> None:
         mapping[key]
 
 
-def call(get: Callable[[Any], object], keys: list[Any]) -> None:
+def subscript_text(mapping: Any, keys: list[bytes]) -> Any:
     for key in keys:
-        get(key)
+        value = mapping[key].decode()
+    return value
+
+
+def subscript_integer(mapping: Any, keys: list[bytes]) -> Any:
+    from_bytes = int.from_bytes
+    for key in keys:
+        value = from_bytes(mapping[key], "little")
+    return value
+
+
+def get(mapping: Any, keys: list[Any]) -> None:
+    for key in keys:
+        mapping.get(key)
+
+
+def contains(mapping: Any, keys: list[Any]) -> None:
+    for key in keys:
+        _ = key in mapping
+
+
+def call(look_up: Callable[[Any], object], keys: list[Any]) -> None:
+    for key in keys:
+        look_up(key)
 
 
 SELECT = "SELECT value FROM words WHERE key = ?"
@@ -99,16 +126,58 @@ def select(cursor: sqlite3.Cursor, keys: list[bytes]) -> None:
         execute(SELECT, (key,)).fetchone()
 
 
-def single_lookups(setting: Setting) -> Iterator[Row]:
-    encoded, folder = setting.encoded(), setting.folder
-    words = random.Random(1).sample(list(setting.records), len(encoded) // 3)
+LAYOUTS = {"": "cbg", ', `layout="direct"`': "direct"}
+
+
+def sample(setting: Setting) -> tuple[list[str], list[bytes]]:
+    """A third of the words in random order, as text and as bytes."""
+    words = random.Random(1).sample(list(setting.records), len(setting.records) // 3)
     # New objects, which lie in memory in the order of their use, as keys from outside would.
     raw = [word.encode() for word in words]
-    words = [word.decode() for word in raw]
+    return [word.decode() for word in raw], raw
 
+
+def open_cdb(path: Path, records: dict[bytes, bytes]) -> Any:
+    write_cdb(path, records).close()
+    return cdbx.CDB(str(path), mmap=True)
+
+
+def single_lookups(setting: Setting) -> Iterator[Row]:
+    """cdbx is timed as it is, with bytes in and out, and again with its value decoded."""
+    (words, raw), encoded = sample(setting), setting.encoded()
+    numbers = {word: int(value) for word, value in setting.records.items()}
+    packed = {word.encode(): number.to_bytes(8, "little") for word, number in numbers.items()}
+    kinds: list[tuple[str, dict[str, Any], dict[bytes, bytes], Callable[..., Any]]] = [
+        ("text", setting.records, encoded, subscript_text),
+        ("integer", numbers, packed, subscript_integer),
+    ]
+    for kind, records, stored, decoding in kinds:
+        cdb = open_cdb(setting.folder / f"{kind}.cdb", stored)
+        for note, layout in LAYOUTS.items():
+            index = setting.index(f"{kind}.cbg", records, layout=layout)
+            for word, key in zip(words, raw, strict=True):
+                assert index[word] == decoding(cdb, [key]) == records[word]
+            ours, plain, decoded = setting.race(
+                len(words),
+                partial(subscript, index, words),
+                partial(subscript, cdb, raw),
+                partial(decoding, cdb, raw),
+            )
+            yield Row(f"`index[word]`, {kind}{note}", "cdbx, as bytes", ours, plain)
+            yield Row(f"`index[word]`, {kind}{note}", "cdbx, decoded", ours, decoded)
+
+    index = setting.index("text.cbg", setting.records)
+    cdb = open_cdb(setting.folder / "text.cdb", encoded)
+    for word, key in zip(words, raw, strict=True):
+        assert word in index and key in cdb and index.get(word) == cdb.get(key).decode()
+    for what, loop in ("`index.get(word)`", get), ("`word in index`", contains):
+        ours, plain = setting.race(len(words), partial(loop, index, words), partial(loop, cdb, raw))
+        yield Row(what, "cdbx, as bytes", ours, plain)
+
+
+def databases(setting: Setting) -> Iterator[Row]:
+    (words, raw), encoded, folder = sample(setting), setting.encoded(), setting.folder
     index = setting.index("words.cbg", setting.records)
-    write_cdb(folder / "words.cdb", encoded).close()
-    cdb = cdbx.CDB(str(folder / "words.cdb"), mmap=True)
     environment = lmdb.open(str(folder / "words.lmdb"), map_size=1 << 30)
     with environment.begin(write=True) as writing:
         writing.cursor().putmulti(sorted(encoded.items()), append=True)
@@ -120,19 +189,15 @@ def single_lookups(setting: Setting) -> Iterator[Row]:
         cursor = database.execute(f"PRAGMA mmap_size = {1 << 30}").execute("BEGIN")
         for word, key in zip(words, raw, strict=True):
             stored = cursor.execute(SELECT, (key,)).fetchone()[0]
-            assert index[word].encode() == cdb[key] == reading.get(key) == stored == encoded[key]
+            assert index[word].encode() == reading.get(key) == stored == encoded[key]
         ours, *theirs = setting.race(
             len(words),
             partial(subscript, index, words),
-            partial(subscript, cdb, raw),
             partial(call, reading.get, raw),
             partial(select, cursor, raw),
         )
-    for peer, nanoseconds in zip(("cdbx", "py-lmdb", "sqlite3"), theirs, strict=True):
+    for peer, nanoseconds in zip(("py-lmdb", "sqlite3"), theirs, strict=True):
         yield Row("`index[word]`", peer, ours, nanoseconds)
-
-
-LAYOUTS = {"": "cbg", ', `layout="direct"`': "direct"}
 
 
 def integer_batches(setting: Setting) -> Iterator[Row]:
@@ -191,7 +256,7 @@ def memory(setting: Setting) -> Iterator[Row]:
 
 SUITES = {
     suite.__name__: suite
-    for suite in (single_lookups, integer_batches, string_batches, building, memory)
+    for suite in (single_lookups, databases, integer_batches, string_batches, building, memory)
 }
 
 
@@ -202,7 +267,7 @@ def main() -> None:
     arguments = parser.parse_args()
     words = WORDS.read_text(encoding="utf-8").splitlines()[:: 300 if arguments.tiny else 1]
     records = {word: str(line) for line, word in enumerate(words)}
-    batch, rounds = (3000, 1) if arguments.tiny else (1_000_000, 5)
+    batch, rounds = (3000, 1) if arguments.tiny else (1_000_000, 15)
     print("| From Python | Against | cbg | The other | Ratio |\n|---|---|--:|--:|--:|")
     for name in arguments.only or SUITES:
         with tempfile.TemporaryDirectory() as folder:
