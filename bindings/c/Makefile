@@ -15,6 +15,8 @@ built := $(CARGO_TARGET_DIR)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
 cargo_flags := --locked --package cbg-c --profile $(PROFILE) --target-dir "$(CARGO_TARGET_DIR)"
 # Link-time optimisation leaves out what cbg does not use of Rust's standard library.
 cargo_flags += --config profile.release.lto=true
+# With more units, small helpers of a lookup can be left as calls.
+cargo_flags += --config profile.release.codegen-units=1
 version := $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../../Cargo.toml)
 sources := $(shell find src ../../src -name '*.rs') build.rs Cargo.toml ../../Cargo.toml ../../Cargo.lock
 # build.rs gives the library this name.

@@ -7,7 +7,7 @@ use std::ffi::{CStr, c_char, c_void};
 use std::path::Path;
 use std::{ptr, slice};
 
-use crate::status::{CBG_OK, Failure, Result, Status, boundary, found};
+use crate::status::{CBG_ABSENT, CBG_OK, Failure, Result, Status, boundary};
 
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -166,14 +166,26 @@ impl Output {
         }
     }
 
+    #[inline(always)]
+    pub fn answer(self, value: Option<&[u8]>) -> Status {
+        match value {
+            Some(_) => {
+                self.set(value);
+                CBG_OK
+            }
+            None => {
+                self.set(None);
+                CBG_ABSENT
+            }
+        }
+    }
+
     /// The body of a function that gives a value, or else null and 0.
     #[inline(always)]
     pub fn give_value<'a>(self, look_up: impl FnOnce() -> Result<Option<&'a [u8]>>) -> Status {
         let status = boundary(|| {
             self.check("value", "value_len")?;
-            let value = look_up()?;
-            self.set(value);
-            Ok(found(value.is_some()))
+            Ok(self.answer(look_up()?))
         });
         if status < 0 {
             self.set(None);

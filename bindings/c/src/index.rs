@@ -2,6 +2,7 @@
 
 use std::ffi::c_char;
 use std::mem;
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
@@ -33,10 +34,15 @@ pub struct cbg_index {
     pub word_len: usize,
     /// The view for eight-byte keys, which the library finds fastest by their type. Borrows from `_source`.
     words: Option<Words<'static>>,
+    /// The lengths of the keys that `bytes` can take with no further check.
+    pub key_lens: Range<usize>,
+    /// The view for any key, unless the values are compressed. Borrows from `_source`.
+    bytes: Option<Bytes<'static>>,
     _source: Arc<Source>,
 }
 
 pub type Words<'a> = Typed<'a, [u8; 8], &'a [u8]>;
+pub type Bytes<'a> = Typed<'a, &'a [u8], &'a [u8]>;
 
 pub struct cbg_reader(Arc<Reader>);
 
@@ -59,16 +65,23 @@ impl cbg_index {
         let key_width = KeyWidth::of(info.key_type());
         let has_words =
             info.inline() && info.bin_bytes() == 16 && key_width.0.is_none_or(|width| width == 8);
-        let words = index.typed().ok().filter(|_| has_words);
-        // SAFETY: only the lifetime changes. The view is kept with the source that it borrows
-        // from, which stays in place, and `Self::words` gives the true lifetime back.
-        let words = unsafe { mem::transmute::<Option<Words<'_>>, Option<Words<'static>>>(words) };
+        // SAFETY: only the lifetime changes. The views are kept with the source that they borrow
+        // from, which stays in place, and `Self::words` and `Self::bytes` give the true lifetime back.
+        let index = unsafe { mem::transmute::<&Index, &'static Index>(index) };
+        let (words, bytes) = (index.typed().ok().filter(|_| has_words), index.typed().ok());
+        let key_lens = match (bytes, key_width.0.map(usize::from)) {
+            (None, _) => 0..0,
+            (Some(_), Some(width)) => width..width + 1,
+            (Some(_), None) => 0..isize::MAX as usize,
+        };
         Self {
             index: index.into(),
             key_width,
             compressed: info.compressed(),
             word_len: words.map_or(usize::MAX, |_| 8),
             words,
+            key_lens,
+            bytes,
             _source: source,
         }
     }
@@ -79,13 +92,18 @@ impl cbg_index {
         unsafe { self.index.as_ref() }
     }
 
+    #[inline(always)]
+    pub fn words(&self) -> Option<Words<'_>> {
+        self.words
+    }
+
     /// # Safety
     ///
-    /// `word_len` must be 8.
+    /// `key_lens` must not be empty.
     #[inline(always)]
-    pub unsafe fn words(&self) -> Words<'_> {
-        // SAFETY: `new` sets that length only if there is a view.
-        unsafe { self.words.unwrap_unchecked() }
+    pub unsafe fn bytes(&self) -> Bytes<'_> {
+        // SAFETY: `new` leaves it empty unless there is a view.
+        unsafe { self.bytes.unwrap_unchecked() }
     }
 }
 

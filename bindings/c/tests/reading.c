@@ -160,6 +160,9 @@ static void numbers_keep_their_width(cbg_build_options options, uint32_t key_typ
     cbg_iter *iter;
     asked[KEYS].len = 12 - width;
     FAILS(cbg_get(index, numbers[1], 12 - width, &value, &len), CBG_ERROR_WRONG_TYPE, "width");
+    FAILS(cbg_get(index, numbers[1], width - 1, &value, &len), CBG_ERROR_WRONG_TYPE, "width");
+    FAILS(cbg_get(index, "123456789", width + 1, &value, &len), CBG_ERROR_WRONG_TYPE, "width");
+    FAILS(cbg_get(index, numbers[1], SIZE_MAX, &value, &len), CBG_ERROR_ARGUMENT, "length");
     FAILS(cbg_contains(index, numbers[1], 12 - width), CBG_ERROR_WRONG_TYPE, "width");
     FAILS(cbg_iter_values(index, numbers[1], 12 - width, &iter), CBG_ERROR_WRONG_TYPE, "width");
     FAILS(cbg_get_many(index, asked, ASKED, answers), CBG_ERROR_WRONG_TYPE, "width");

@@ -24,6 +24,7 @@ static void null_is_an_error_in_reading(cbg_index *index) {
     NULL_IS_REFUSED(cbg_get(index, S("apple"), NULL, &len), "value");
     NULL_IS_REFUSED(cbg_get(index, S("apple"), &value, NULL), "value_len");
     FAILS(cbg_get(index, "apple", SIZE_MAX, &value, &len), CBG_ERROR_ARGUMENT, "length of `key`");
+    FAILS(cbg_get(index, "apple", SIZE_MAX / 2 + 1, &value, &len), CBG_ERROR_ARGUMENT, "length");
     NULL_IS_REFUSED(cbg_contains(NULL, S("apple")), "index");
     NULL_IS_REFUSED(cbg_contains(index, NULL, 5), "key");
     NULL_IS_REFUSED(cbg_get_many(NULL, &asked, 1, &answer), "index");
