@@ -14,6 +14,8 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 type Pass<'a> = Box<dyn Fn(&Queries) -> u64 + 'a>;
 
 const WORDS: &str = "/usr/share/dict/american-english-insane";
+/// Turns are short, so that all meet the same noise, and each takes the next of so many lists of keys.
+const LISTS: usize = 11;
 
 /// Keys end to end, in the order of asking, and the sum that their values must give.
 struct Queries {
@@ -28,7 +30,7 @@ fn main() -> Result<()> {
         .ok_or("run this with `make speed`")?;
     let folder = Path::new(&folder).canonicalize()?;
     let tiny = std::env::args().any(|argument| argument == "--tiny");
-    let (count, rounds) = if tiny { (1000, 1) } else { (1_000_000, 15) };
+    let (count, rounds) = if tiny { (1000, 1) } else { (1_000_000, 101) };
 
     let mut random = fastrand::Rng::with_seed(1);
     let integers = (0..count).map(|_| random.u64(..).to_le_bytes().to_vec());
@@ -41,10 +43,12 @@ fn main() -> Result<()> {
         Err(error) => eprintln!("no words, as {WORDS} (wamerican-insane) is not there: {error}"),
     }
 
-    println!("| Keys | Layout | Rust, ns | C, static | C, shared | Rust, key as `u64` |");
-    println!("|---|---|--:|--:|--:|--:|");
+    println!("| Keys | Layout | Lookups | Rust, ns | C, static | C, shared | Rust, key as `u64` |");
+    println!("|---|---|---|--:|--:|--:|--:|");
     for (name, key_type, keys) in &workloads {
-        let queries = draw(keys, count, &mut random);
+        let mut some = || draw(keys, count / 10, &mut random);
+        let hits = [(); LISTS].map(|()| some());
+        let misses = [(); LISTS].map(|()| spoil(some()));
         for layout in [Layout::Cbg, Layout::Direct] {
             let file = tempfile::NamedTempFile::new_in(&folder)?.into_temp_path();
             let options = BuildOptions::new().key_type(*key_type).layout(layout);
@@ -68,10 +72,13 @@ fn main() -> Result<()> {
                     in_rust(index, words.map(u64::from_le_bytes))
                 }));
             }
-            let times = medians(&passes, &queries, rounds)?;
-            let ratio = |i: usize| times.get(i).map(|time| format!("{:.2}", time / times[0]));
-            let ratios = [1, 2, 3].map(|i| ratio(i).unwrap_or_default()).join(" | ");
-            println!("| {name} | {layout} | {:.1} | {ratios} |", times[0]);
+            for (lookups, queries) in [("hits", &hits), ("misses", &misses)] {
+                let times = medians(&passes, queries, rounds)?;
+                let ratio = |i: usize| times.get(i).map(|time| format!("{:.2}", time / times[0]));
+                let ratios = [1, 2, 3].map(|i| ratio(i).unwrap_or_default()).join(" | ");
+                let rust = times[0];
+                println!("| {name} | {layout} | {lookups} | {rust:.1} | {ratios} |");
+            }
         }
     }
     Ok(())
@@ -96,6 +103,14 @@ fn draw(keys: &[Vec<u8>], count: usize, random: &mut fastrand::Rng) -> Queries {
         queries.sum += 8 + position as u64 % 256;
     }
     queries
+}
+
+/// Makes the keys absent, and keeps their lengths. No word is left as valid UTF-8.
+fn spoil(mut queries: Queries) -> Queries {
+    for &start in &queries.bounds[..queries.bounds.len() - 1] {
+        queries.keys[start] ^= 0x80;
+    }
+    Queries { sum: 0, ..queries }
 }
 
 #[inline(never)]
@@ -128,10 +143,12 @@ unsafe fn in_c(library: &Path, file: &Path) -> Result<Pass<'static>> {
 }
 
 /// Nanoseconds a get. The order rotates, and a first round that maps the pages is not counted.
-fn medians(passes: &[Pass], queries: &Queries, rounds: usize) -> Result<Vec<f64>> {
+fn medians(passes: &[Pass], lists: &[Queries], rounds: usize) -> Result<Vec<f64>> {
+    let mut lists = lists.iter().cycle();
     let mut times = vec![Vec::new(); passes.len()];
     for round in 0..=rounds {
-        for turn in (0..passes.len()).map(|turn| (turn + round) % passes.len()) {
+        let turns = (0..passes.len()).map(|turn| (turn + round) % passes.len());
+        for (turn, queries) in turns.zip(&mut lists) {
             let start = Instant::now();
             if passes[turn](queries) != queries.sum {
                 return Err("a get gave a wrong answer".into());
