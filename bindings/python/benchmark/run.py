@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -144,6 +144,8 @@ def open_cdb(path: Path, records: dict[bytes, bytes]) -> Any:
 
 def single_lookups(setting: Setting) -> Iterator[Row]:
     """cdbx is timed as it is, with bytes in and out, and again with its value decoded."""
+    # These races are close, and so need more rounds.
+    setting = replace(setting, rounds=2 * setting.rounds + 1)
     (words, raw), encoded = sample(setting), setting.encoded()
     numbers = {word: int(value) for word, value in setting.records.items()}
     packed = {word.encode(): number.to_bytes(8, "little") for word, number in numbers.items()}
