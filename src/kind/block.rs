@@ -4,7 +4,7 @@
 //! A record that is too long to pack well is *far*: it lies in the records section,
 //! and the block holds where.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use byteorder::{ByteOrder, LE};
 
@@ -16,10 +16,11 @@ use super::source::{Read, Source};
 use super::stored::{Cursor, Entry};
 use crate::format::bins;
 use crate::format::directory::Entries;
+use crate::format::record::Framing;
 use crate::format::sections::{Section, pages_for};
 use crate::format::{PAGE_SIZE, array_at, slice_at};
 use crate::table::geometry::segment_of;
-use crate::table::probe::{equal_bytes, prefetch, prefetch_early};
+use crate::table::probe::{equal_bytes, equal_keys, prefetch, prefetch_early};
 
 /// The sizes that a block may have, if they are powers of two.
 pub(crate) const BYTES: RangeInclusive<u32> = 256..=PAGE_SIZE as u32;
@@ -32,8 +33,7 @@ const FAR_BYTES: usize = 16;
 /// Set in the end of a far record.
 const FAR: u16 = 1 << 15;
 /// Fingerprints compared at once.
-const PROBED: usize = 32;
-const GUESSED_LINES: usize = 6;
+const PROBED: usize = 48;
 
 pub(super) const SHAPE: Shape = Shape {
     page_tail: 0,
@@ -139,6 +139,15 @@ enum Held<'a> {
     Far(&'a [u8; FAR_BYTES]),
 }
 
+/// Where a search of a block starts.
+#[derive(Clone, Copy)]
+pub(crate) enum Likeliest<'a> {
+    /// No record has the key's fingerprint.
+    Absent,
+    Near(&'a [u8]),
+    Unknown,
+}
+
 impl<'a> Block<'a> {
     #[inline(always)]
     pub(crate) fn open<S: Source<'a>>(
@@ -153,12 +162,16 @@ impl<'a> Block<'a> {
     fn new<S: Source<'a>>(source: S, bytes: &'a [u8], at: usize) -> Result<Self, S::Fault> {
         // Most of the bounds lie on the second line.
         prefetch(bytes, 64);
-        let count = usize::from(LE::read_u16(bytes));
-        if FIXED_BYTES + OVERHEAD * count > bytes.len() {
-            let problem = "a block counts more records than it can hold";
-            return Err(source.damaged(Section::Bins, at, problem));
+        let head = bytes.first_chunk::<{ 2 + PROBED }>();
+        match head.map(|head| usize::from(LE::read_u16(head))) {
+            Some(count) if FIXED_BYTES + OVERHEAD * count <= bytes.len() => {
+                Ok(Self { bytes, at, count })
+            }
+            _ => {
+                let problem = "a block counts more records than it can hold";
+                Err(source.damaged(Section::Bins, at, problem))
+            }
         }
-        Ok(Self { bytes, at, count })
     }
 
     /// Asks for the lines on which a key's record probably lies, so that they
@@ -170,24 +183,36 @@ impl<'a> Block<'a> {
         at: usize,
         hash: u64,
     ) {
-        let guess = usize::from(fingerprint(hash)) * table.bin_bytes as usize / 256;
-        let first = (at + guess).wrapping_sub(GUESSED_LINES / 2 * 64 - 32);
-        for line in 0..GUESSED_LINES {
-            source.prefetch(Section::Bins, first.wrapping_add(64 * line));
+        let len = table.bin_bytes as usize;
+        let guess = at + usize::from(fingerprint(hash)) * (len / 256);
+        let ask = |lines: Range<usize>| {
+            for line in lines {
+                source.prefetch(Section::Bins, guess.wrapping_add(64 * line + 32));
+                source.prefetch(Section::Bins, guess.wrapping_sub(64 * line + 32));
+            }
+        };
+        source.prefetch(Section::Bins, at);
+        // A quarter of the block, or a third of a page, holds the record about four times in five.
+        ask(0..2);
+        if len >= 2048 {
+            ask(2..4);
+            if len >= 4096 {
+                ask(4..11);
+            }
         }
     }
 
-    /// A bit for each record with the key's fingerprint, among [`PROBED`] from the `first`.
+    /// A bit for each of [`PROBED`] bytes from the `first` fingerprint on, if it equals the key's. Some may lie beyond the fingerprints.
     #[inline(always)]
-    fn matches(&self, first: usize, hash: u64) -> u32 {
+    fn equal(&self, first: usize, hash: u64) -> u64 {
         // The fingerprints take a third of a block at most, so the load stays within it.
         let Some(fingerprints) = array_at::<PROBED>(self.bytes, 2 + first) else {
             return 0;
         };
-        let halves = fingerprints.as_chunks().0;
-        let equal = equal_bytes(&halves[0], fingerprint(hash))
-            | equal_bytes(&halves[1], fingerprint(hash)) << 16;
-        equal & !(u64::MAX << (self.count - first).min(PROBED)) as u32
+        let parts = fingerprints.as_chunks().0.iter().enumerate();
+        parts.fold(0, |equal, (i, part)| {
+            equal | u64::from(equal_bytes(part, fingerprint(hash))) << (16 * i)
+        })
     }
 
     #[inline(always)]
@@ -205,20 +230,41 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Asks for what a search for this hash will most likely read next.
+    /// The first record with the key's fingerprint, unless it is far or beyond the first [`PROBED`]. It is
+    /// nearly always the key's. What follows a read of the block waits for memory, so this does the least that it can.
     #[inline(always)]
-    pub(crate) fn announce_record(&self, source: impl Source<'a>, hash: u64) {
-        let matches = Some(self.matches(0, hash)).filter(|&matches| matches != 0);
-        if let Some(held) = matches.and_then(|bits| self.held(bits.trailing_zeros() as usize)) {
-            let bytes = match held {
-                Held::Near(record) => record,
-                Held::Far(place) => place,
-            };
-            prefetch_early(bytes, 0);
-            prefetch_early(bytes, bytes.len().clamp(1, 65) - 1);
+    pub(crate) fn likeliest(&self, hash: u64) -> Likeliest<'a> {
+        let record = (self.equal(0, hash) | 1 << PROBED).trailing_zeros() as usize;
+        if record >= self.count {
+            return Likeliest::Absent;
         }
-        if source.outline().header.record_pages > 0 {
-            self.announce_far(source, hash);
+        let bounds = array_at::<4>(self.bytes, 2 + self.count + 2 * record).unwrap_or(&[0xff; 4]);
+        let (start, end) = (LE::read_u16(bounds) & !FAR, LE::read_u16(&bounds[2..]));
+        match self.bytes.get(start.into()..end.into()) {
+            Some(record) => Likeliest::Near(record),
+            None => Likeliest::Unknown,
+        }
+    }
+
+    /// Asks for what a search will most likely read next.
+    #[inline(always)]
+    pub(crate) fn announce(
+        &self,
+        source: impl Source<'a>,
+        hash: u64,
+        key_len: usize,
+        likeliest: Likeliest<'a>,
+    ) {
+        match likeliest {
+            Likeliest::Near(record) => {
+                prefetch_early(record, 0);
+                // The key, and the start of the value.
+                let last = record.len().min(key_len + 10).saturating_sub(1);
+                prefetch_early(record, last.min(64));
+                prefetch_early(record, last);
+            }
+            Likeliest::Unknown => self.announce_far(source, hash),
+            Likeliest::Absent => {}
         }
     }
 
@@ -236,38 +282,67 @@ impl<'a> Block<'a> {
             source.announce(Read::Record, index(offset), index(len));
         }
     }
+}
 
-    /// What is stored with the key, if the key is here.
-    #[inline(always)]
-    pub(super) fn search<S: Source<'a>>(
-        &self,
-        table: &DirectTable,
-        source: S,
-        hash: u64,
-        key: &[u8],
-    ) -> Result<Option<&'a [u8]>, S::Fault> {
-        let mut first = 0;
-        while first < self.count {
-            let mut matches = self.matches(first, hash);
-            while matches != 0 {
-                let record = match self.held(first + matches.trailing_zeros() as usize) {
-                    Some(Held::Near(record)) => Some(record),
-                    Some(Held::Far(place)) => far_record_of(source, self.at, hash, place)?,
-                    None => return Err(broken(source, self.at)),
-                };
-                if let Some(record) = record {
-                    let split = table.framing.split(record);
-                    let (stored_key, stored) = split.ok_or_else(|| broken(source, self.at))?;
-                    if stored_key == key {
-                        return Ok(Some(stored));
-                    }
-                }
-                matches &= matches - 1;
-            }
-            first += PROBED;
-        }
-        Ok(None)
+/// What is stored with the key, if the key is in the block at byte `at`.
+#[inline(always)]
+pub(crate) fn search<'a, S: Source<'a>>(
+    table: &DirectTable,
+    source: S,
+    (at, likeliest): (usize, Likeliest<'a>),
+    hash: u64,
+    key: &[u8],
+) -> Result<Option<&'a [u8]>, S::Fault> {
+    match likeliest {
+        Likeliest::Absent => return Ok(None),
+        Likeliest::Near(record) => match table.framing.split(record) {
+            Some((stored_key, stored)) if equal_keys(stored_key, key) => return Ok(Some(stored)),
+            _ => {}
+        },
+        Likeliest::Unknown => {}
     }
+    source.before_detour()?;
+    // Taking the result apart keeps that of the common path in registers.
+    let stored = search_all(
+        table.framing,
+        source,
+        (table.bin(source, at)?, at),
+        hash,
+        key,
+    )?;
+    Ok(stored)
+}
+
+#[cold]
+#[inline(never)]
+fn search_all<'a, S: Source<'a>>(
+    framing: Framing,
+    source: S,
+    (bytes, at): (&'a [u8], usize),
+    hash: u64,
+    key: &[u8],
+) -> Result<Option<&'a [u8]>, S::Fault> {
+    let block = Block::new(source, bytes, at)?;
+    for first in (0..block.count).step_by(PROBED) {
+        let mut matches =
+            block.equal(first, hash) & !(u64::MAX << (block.count - first).min(PROBED));
+        while matches != 0 {
+            let record = match block.held(first + matches.trailing_zeros() as usize) {
+                Some(Held::Near(record)) => Some(record),
+                Some(Held::Far(place)) => far_record_of(source, block.at, hash, place)?,
+                None => return Err(broken(source, block.at)),
+            };
+            if let Some(record) = record {
+                let split = framing.split(record);
+                let (stored_key, stored) = split.ok_or_else(|| broken(source, block.at))?;
+                if stored_key == key {
+                    return Ok(Some(stored));
+                }
+            }
+            matches &= matches - 1;
+        }
+    }
+    Ok(None)
 }
 
 #[inline(always)]
@@ -290,7 +365,6 @@ fn span(start: u64, place: &[u8; FAR_BYTES]) -> (u64, u64) {
 }
 
 /// The far record at a `place` in a `block`, unless it plainly has another hash.
-#[inline(never)]
 fn far_record_of<'a, S: Source<'a>>(
     source: S,
     block: usize,

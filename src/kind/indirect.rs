@@ -10,7 +10,7 @@ use super::stored::{Entry, Found};
 use crate::format::bins::{self, MAX_WINDOW, Spot};
 use crate::format::{array_at, slice_at};
 use crate::table::hash::fingerprint;
-use crate::table::probe::equal_bytes;
+use crate::table::probe::{equal_bytes, equal_keys};
 
 /// The bytes that are compared with a fingerprint at once.
 const PROBED: usize = 16;
@@ -133,7 +133,7 @@ pub(super) fn search<'a, K: Indirect, S: Source<'a>>(
     while !candidates.is_empty() {
         let (bin, span) = candidates.take::<K, S>(table, source, bucket)?;
         let (stored_key, stored) = K::record(table, source, bin, span)?;
-        if stored_key == key {
+        if equal_keys(stored_key, key) {
             return Ok(Some(Found { stored, bin }));
         }
     }

@@ -200,7 +200,10 @@ impl DirectTable {
         let stored = match self.kind {
             DirectKind::Single => single::search(self, source, bin, key)?,
             DirectKind::Block if S::ONLY_WORDS => None,
-            DirectKind::Block => Block::open(self, source, bin)?.search(self, source, hash, key)?,
+            DirectKind::Block => {
+                let likeliest = Block::open(self, source, bin)?.likeliest(hash);
+                block::search(self, source, (bin, likeliest), hash, key)?
+            }
         };
         Ok(stored.map(|stored| Found { stored, bin }))
     }

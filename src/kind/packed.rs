@@ -13,7 +13,7 @@ use crate::format::PAGE_SIZE;
 use crate::format::bins::{MAX_WINDOW, Spot};
 use crate::format::choices::Mode;
 use crate::format::directory::{Entries, Line};
-use crate::format::sections::pages_for;
+use crate::format::sections::{Section, pages_for};
 
 /// A bin is a fingerprint and from two to seven bytes of an offset.
 pub(crate) const BYTES: RangeInclusive<u32> = 3..=8;
@@ -96,6 +96,32 @@ pub(crate) fn write(
 
 pub(crate) struct Packed;
 
+impl Packed {
+    /// About where the records of a bucket lie in its segment's.
+    #[inline(always)]
+    fn estimate(table: &CbgTable, bucket: &Bucket) -> u64 {
+        let first = (bucket.segment.first).wrapping_mul(table.geometry.bins_per_page.into());
+        (bucket.line).estimate(bucket.anchor.number.wrapping_sub(first))
+    }
+
+    /// Asks for the lines around that estimate, so that the record may arrive with its bin.
+    /// Longer records stray too far from it.
+    #[inline(always)]
+    pub(crate) fn prefetch_record<'a>(table: &CbgTable, source: impl Source<'a>, bucket: &Bucket) {
+        const LONGEST_MEAN: u64 = 48;
+        const LINES: usize = 16;
+        if bucket.line.estimate(1) <= LONGEST_MEAN {
+            let guess = bucket
+                .line
+                .start
+                .wrapping_add(Self::estimate(table, bucket)) as usize;
+            let first = guess.wrapping_sub(LINES / 2 * 64 - 32);
+            (0..LINES)
+                .for_each(|line| source.prefetch(Section::Records, first.wrapping_add(64 * line)));
+        }
+    }
+}
+
 impl Indirect for Packed {
     /// The next bin, which is loaded as a word, says where a record ends.
     const TAIL: usize = 8;
@@ -103,10 +129,7 @@ impl Indirect for Packed {
     #[inline(always)]
     fn span(table: &CbgTable, bucket: &Bucket, bins: &[u8]) -> Option<Range<u64>> {
         let next = offset_at(bins, table.bin_bytes as usize)?;
-        let first = (bucket.segment.first).wrapping_mul(table.geometry.bins_per_page.into());
-        let estimate = bucket
-            .line
-            .estimate(bucket.anchor.number.wrapping_sub(first));
+        let estimate = Self::estimate(table, bucket);
         let (offset, len) = unpack(offset_at(bins, 0)?, next, estimate, table.bin_bytes);
         let offset = bucket.line.start.wrapping_add(offset);
         Some(offset..offset.wrapping_add(len))

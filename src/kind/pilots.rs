@@ -7,6 +7,7 @@ use byteorder::{ByteOrder, LE};
 
 use super::segments;
 use super::source::{Read, Source};
+use crate::format::PAGE_SIZE;
 use crate::format::bins::{self, DirectKind, Segment};
 use crate::format::directory::Entries;
 use crate::format::record::Framing;
@@ -53,6 +54,15 @@ impl DirectTable {
         hasher.direct(key, self.stirred)
     }
 
+    /// The same for a key of a batch, whose length the processor cannot guess from the code before.
+    #[inline(always)]
+    pub(crate) fn hash_in_batch<'a, S: Source<'a>>(&self, source: S, key: &[u8]) -> u64 {
+        match key.len() {
+            4..=16 if !S::ONLY_WORDS => source.outline().hasher.short_direct(key, self.stirred),
+            _ => self.hash(source, key),
+        }
+    }
+
     /// False if there is a filter and it shows that the key is absent.
     #[inline(always)]
     pub(crate) fn passes_filter<'a, S: Source<'a>>(
@@ -76,12 +86,14 @@ impl DirectTable {
     ) -> Result<usize, S::Fault> {
         let (group, member) = self.groups.of(hash);
         let pilot = source.read_table(Read::Pilot(group), group as usize, 1)?[0];
+        // Bins that fill their pages are one array.
+        let is_array = self.kind == DirectKind::Block || self.bin_bytes.is_power_of_two();
+        let start_of = |byte: u64| byte as usize & !(self.bin_bytes as usize - 1);
         let spot = if self.even {
-            // Even segments are one table, and bins that fill their pages are one array.
+            // Even segments are one table.
             let fraction = self.groups.scatter(member, pilot);
-            if self.bin_bytes.is_power_of_two() {
-                let within = scale(fraction, self.table_bytes).0 as usize;
-                return Ok(within & !(self.bin_bytes as usize - 1));
+            if is_array {
+                return Ok(start_of(scale(fraction, self.table_bytes).0));
             }
             let whole = Segment::nth(0, self.bin_pages);
             spot_at(fraction, whole, self.bins_per_page)
@@ -89,6 +101,14 @@ impl DirectTable {
             let number = segment_of(hash, source.outline().header.segments).0;
             let segment = segments::read(source, self.entries, number)?.0;
             let fraction = self.groups.position(member, pilot);
+            if is_array {
+                let bytes = |pages: u64| pages.wrapping_mul(PAGE_SIZE as u64);
+                let byte =
+                    bytes(segment.first).wrapping_add(scale(fraction, bytes(segment.pages)).0);
+                return (byte < self.table_bytes)
+                    .then(|| start_of(byte))
+                    .ok_or_else(|| source.bad_directory());
+            }
             spot_at(fraction, segment, self.bins_per_page)
         };
         match spot.page < self.bin_pages {

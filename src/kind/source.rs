@@ -80,6 +80,12 @@ pub(crate) trait Source<'a>: Copy {
     #[inline(always)]
     fn announce(self, _: Read, _at: usize, _len: usize) {}
 
+    /// Comes before the rare, long search of a block. A source that leaves trouble to a second lookup fails here.
+    #[inline(always)]
+    fn before_detour(self) -> Result<(), Self::Fault> {
+        Ok(())
+    }
+
     /// Reads a part of the table, which only a damaged directory can put outside its section.
     #[inline(always)]
     fn read_table(self, what: Read, at: usize, len: usize) -> Result<&'a [u8], Self::Fault> {

@@ -74,6 +74,13 @@ impl<D> Index<D> {
         Ok(stored.map(|stored| Value::new(self.view(), stored)))
     }
 
+    /// A hint that the key is about to be looked up, by a caller to whom its absence is an error. It slows a miss.
+    #[doc(hidden)]
+    #[inline]
+    pub fn expect_hit(&self, key: &[u8]) {
+        self.lookups().expect_hit(key);
+    }
+
     /// Whether the index has the key.
     ///
     /// # Errors

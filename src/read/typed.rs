@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use super::lookup::batch::GetMany;
 use super::lookup::dispatch::Lookups;
-use super::lookup::words::Way;
+use super::lookup::ways::{Unsettled, Way};
 use super::value::Value;
 use crate::bytes::{self, FromBytes, ToBytes};
 use crate::error::Result;
@@ -55,13 +55,23 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
     pub fn get(self, key: K) -> Result<Option<V>> {
         let key = key.encode();
         let key = key.as_ref();
-        // A table with a short way is never compressed.
-        let answer = match self.way.word::<K>(key) {
-            Some(word) => match self.way.get(word) {
-                Ok(stored) => stored.map(|stored| self.decode(stored)).transpose()?,
-                Err(_) => Self::get_unsettled(self.lookups, word)?,
-            },
-            None => Self::get_bytes(self.lookups, key)?,
+        let Some(word) = self.way.word::<K>(key) else {
+            let answer = match Self::settled(self.way.get_in_block(key)) {
+                Some(answer) => answer,
+                None => Self::get_bytes(self.lookups, key)?,
+            };
+            return Ok(answer);
+        };
+        // These two share no code with the rest, so the compiler gives each a loop of its own.
+        if let Some(answer) = Self::settled(self.way.if_shortest().get(word)) {
+            return Ok(answer);
+        } else if let Some(answer) = Self::settled(self.way.if_filtered().get(word)) {
+            return Ok(answer);
+        }
+        // Taking the result apart keeps that of the common path in registers.
+        let answer = match Self::settled(self.way.if_longer().get(word)) {
+            Some(answer) => answer,
+            None => Self::get_unsettled(self.lookups, word)?,
         };
         Ok(answer)
     }
@@ -74,10 +84,7 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
     #[inline(always)]
     pub fn get_at_once(self, key: K) -> Option<Option<V>> {
         let word = self.way.word::<K>(key.encode().as_ref())?;
-        match self.way.if_shortest().get(word).ok()? {
-            Some(stored) => V::decode(stored).map(Some),
-            None => Some(None),
-        }
+        Self::settled(self.way.if_shortest().get(word))
     }
 
     /// Looks many keys up, giving what [`get`](Self::get) would for each, in order. The lookups
@@ -102,9 +109,13 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
         Self::read(lookups, lookups.get_bytes(key)?)
     }
 
+    /// The answer, if a short way has settled it. A table that has a short way is never compressed.
     #[inline(always)]
-    fn decode(self, value: &'a [u8]) -> Result<V> {
-        bytes::decode(value).map_err(|error| self.lookups.view().named(error))
+    fn settled(stored: Result<Option<&'a [u8]>, Unsettled>) -> Option<Option<V>> {
+        match stored.ok()? {
+            Some(stored) => V::decode(stored).map(Some),
+            None => Some(None),
+        }
     }
 
     #[inline(always)]

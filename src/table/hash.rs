@@ -1,5 +1,7 @@
 //! The hash of a key, and the small values that are cut from it.
 
+use std::hint::select_unpredictable;
+
 use byteorder::{ByteOrder, LE};
 use rapidhash::v3::{RapidSecrets, rapidhash_v3_inline};
 
@@ -26,6 +28,30 @@ impl Hasher {
     pub(crate) fn hash(&self, key: &[u8]) -> u64 {
         rapidhash_v3_inline::<true, true, false>(key, &self.0)
     }
+
+    /// The same for 4 to 16 bytes, from their [`ends`].
+    #[inline(always)]
+    fn short(&self, [first, last]: [u64; 2], len: usize) -> u64 {
+        let secret = self.0.secrets[1];
+        let (high, low) = scale(first ^ secret, last ^ self.0.seed ^ len as u64);
+        let (high, low) = scale(low ^ 0xaaaa_aaaa_aaaa_aaaa, high ^ secret ^ len as u64);
+        high ^ low
+    }
+}
+
+/// The first and the last word of a key of 4 to 16 bytes, or half words if it has under eight.
+/// It has no branch on the length, which the processor would often guess wrong.
+#[inline(always)]
+fn ends(key: &[u8]) -> [u64; 2] {
+    let is_long = key.len() >= 8;
+    let long = select_unpredictable(is_long, key, &[0; 8]);
+    let end = |word: &[u8], half: &[u8]| {
+        select_unpredictable(is_long, LE::read_u64(word), LE::read_u32(half).into())
+    };
+    [
+        end(long, key),
+        end(&long[long.len() - 8..], &key[key.len() - 4..]),
+    ]
 }
 
 /// The same hash for eight-byte keys, with what does not depend on the key
@@ -110,6 +136,14 @@ impl KeyHasher {
             _ => self.bytes.hash(key),
         }
     }
+
+    /// [`direct`](Self::direct) for 4 to 16 bytes, with no branch on the length.
+    #[inline(always)]
+    pub(crate) fn short_direct(&self, key: &[u8], stirred: bool) -> u64 {
+        let ends = ends(key);
+        let word = self.direct_words.hash(ends[0], stirred);
+        select_unpredictable(key.len() == 8, word, self.bytes.short(ends, key.len()))
+    }
 }
 
 /// The `n`th output of SplitMix64 started from `seed`.
@@ -174,6 +208,16 @@ mod tests {
                 WordHasher::new(seed).hash(key),
                 Hasher::new(seed).hash(&key.to_le_bytes())
             );
+        }
+    }
+
+    #[test]
+    fn short_keys_hash_alike_with_and_without_branches() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (len, stirred) in (0..1000).map(|n| (4 + n % 13, n % 2 == 0)) {
+            let hasher = KeyHasher::new(rng.u64(..), Layout::Direct, stirred);
+            let key: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
+            assert_eq!(hasher.short_direct(&key, stirred), hasher.hash(&key));
         }
     }
 

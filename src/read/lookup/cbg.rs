@@ -1,9 +1,11 @@
 //! The lookup of one key in a CBG table.
 
 use super::constants::Constants;
+use crate::format::bins::BinKind;
 use crate::format::metadata::Metadata;
 use crate::format::sections::Section;
 use crate::kind::buckets::CbgTable;
+use crate::kind::packed::Packed;
 use crate::kind::source::Source;
 use crate::kind::stored::{Found, first_value};
 use crate::table::search::{Look, Side, search};
@@ -39,6 +41,18 @@ pub(super) fn find<'a, C: Constants<CbgTable>, S: Source<'a>>(
             Side::Secondary => look_in_secondary::<C, S>(given, source, hash, key),
         },
     )
+}
+
+/// Asks for the record that a hit will probably read. A hit on a short record then takes a third less
+/// time, and a miss in a tight loop up to three times as long.
+#[inline(always)]
+pub(super) fn guess_record<'a>(table: &CbgTable, source: impl Source<'a>, key: &[u8]) {
+    if table.kind == BinKind::Packed
+        && let Ok(bucket) = table.bucket(source, table.hash(source, key), Side::Primary)
+    {
+        source.prefetch(Section::Bins, bucket.anchor.at);
+        Packed::prefetch_record(table, source, &bucket);
+    }
 }
 
 /// Out of line, and starting again from the hash, so that the common path has little to keep in registers.

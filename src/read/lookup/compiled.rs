@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::constants::{Any, Appended, Constants, Inline, Packed};
+use super::constants::{Any, Appended, Blocks, Constants, Inline, Packed};
 use super::{cbg, cbg_stages, direct};
 use crate::error::Result;
 use crate::kind::Table;
@@ -48,9 +48,9 @@ impl<C: Constants<CbgTable>, const CHECKED: bool> Compiled for Lookup<CbgTable, 
     }
 }
 
-impl<const CHECKED: bool> Compiled for Lookup<DirectTable, Any, CHECKED> {
+impl<C: Constants<DirectTable>, const CHECKED: bool> Compiled for Lookup<DirectTable, C, CHECKED> {
     fn get<'a>(&self, view: &View<'a>, key: &[u8]) -> Result<Option<&'a [u8]>> {
-        direct::get(&self.0, source::<CHECKED>(view), key)
+        direct::get(&C::fix(&self.0), source::<CHECKED>(view), key)
     }
 
     fn get_batch<'a>(
@@ -59,7 +59,7 @@ impl<const CHECKED: bool> Compiled for Lookup<DirectTable, Any, CHECKED> {
         keys: &[&[u8]],
         answers: &mut Answers<'a>,
     ) -> Result<()> {
-        direct::get_batch(&self.0, source::<CHECKED>(view), keys, answers)
+        direct::get_batch(&C::fix(&self.0), source::<CHECKED>(view), keys, answers)
     }
 }
 
@@ -71,28 +71,45 @@ pub(super) fn choose(view: &View<'_>) -> Box<dyn Compiled> {
 }
 
 fn choose_for<const CHECKED: bool>(table: Table) -> Box<dyn Compiled> {
-    let table = match table {
-        Table::Cbg(table) => table,
-        Table::Direct(table) => return Box::new(Lookup::<_, Any, CHECKED>(table, PhantomData)),
-    };
-    let common = [
-        with::<Inline<12, 8, 2>, CHECKED>,
-        with::<Inline<8, 8, 2>, CHECKED>,
-        with::<Inline<8, 8, 16>, CHECKED>,
-        with::<Inline<8, 4, 2>, CHECKED>,
-        with::<Packed<3, 2>, CHECKED>,
-        with::<Packed<3, 16>, CHECKED>,
-        with::<Packed<4, 2>, CHECKED>,
-        with::<Packed<4, 16>, CHECKED>,
-        with::<Appended, CHECKED>,
-    ];
-    (common.into_iter().find_map(|with| with(table)))
+    match table {
+        Table::Cbg(table) => first_of::<_, CHECKED>(
+            table,
+            &[
+                with::<_, Inline<12, 8, 2>, CHECKED>,
+                with::<_, Inline<8, 8, 2>, CHECKED>,
+                with::<_, Inline<8, 8, 16>, CHECKED>,
+                with::<_, Inline<8, 4, 2>, CHECKED>,
+                with::<_, Packed<3, 2>, CHECKED>,
+                with::<_, Packed<3, 16>, CHECKED>,
+                with::<_, Packed<4, 2>, CHECKED>,
+                with::<_, Packed<4, 16>, CHECKED>,
+                with::<_, Appended, CHECKED>,
+            ],
+        ),
+        Table::Direct(table) => first_of::<_, CHECKED>(table, &[with::<_, Blocks, CHECKED>]),
+    }
+}
+
+type Offer<T> = fn(T) -> Option<Box<dyn Compiled>>;
+
+/// The first of the `common` lookups that suits the table, or else the one for any.
+fn first_of<T: Copy + 'static, const CHECKED: bool>(
+    table: T,
+    common: &[Offer<T>],
+) -> Box<dyn Compiled>
+where
+    Lookup<T, Any, CHECKED>: Compiled,
+{
+    (common.iter().find_map(|with| with(table)))
         .unwrap_or_else(|| Box::new(Lookup::<_, Any, CHECKED>(table, PhantomData)))
 }
 
 /// The lookup with the constants `C`, if those are the table's.
-fn with<C: Constants<CbgTable> + 'static, const CHECKED: bool>(
-    table: CbgTable,
-) -> Option<Box<dyn Compiled>> {
+fn with<T: PartialEq + 'static, C: Constants<T> + 'static, const CHECKED: bool>(
+    table: T,
+) -> Option<Box<dyn Compiled>>
+where
+    Lookup<T, C, CHECKED>: Compiled,
+{
     (C::fix(&table) == table).then(|| Box::new(Lookup::<_, C, CHECKED>(table, PhantomData)) as _)
 }

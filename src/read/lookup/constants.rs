@@ -92,3 +92,18 @@ impl<const FILTERED: bool> Constants<DirectTable> for DirectWords<FILTERED> {
         }
     }
 }
+
+/// A single-valued direct table of blocks.
+pub(super) struct Blocks;
+
+impl Constants<DirectTable> for Blocks {
+    #[inline(always)]
+    fn fix(table: &DirectTable) -> DirectTable {
+        DirectTable {
+            kind: DirectKind::Block,
+            entries: Kind::Direct(DirectKind::Block).shape().entries,
+            multi_valued: false,
+            ..*table
+        }
+    }
+}

@@ -1,7 +1,7 @@
 //! The lookup in a direct table: for one key, and in stages for a batch.
 
 use crate::format::bins::DirectKind;
-use crate::kind::block::Block;
+use crate::kind::block::{self, Block, Likeliest};
 use crate::kind::pilots::DirectTable;
 use crate::kind::source::{Read, Source};
 use crate::kind::stored::{Found, first_value};
@@ -56,7 +56,7 @@ pub(super) fn get_batch<'a, S: Source<'a>>(
     let keys = &keys[..keys.len().min(BATCH)];
     let mut hashes = [0; BATCH];
     for (hash, key) in hashes.iter_mut().zip(keys) {
-        *hash = table.hash(source, key.as_ref());
+        *hash = table.hash_in_batch(source, key.as_ref());
         let group = table.groups.of(*hash).0;
         source.announce(Read::Pilot(group), group as usize, 1);
         if table.filtered {
@@ -89,10 +89,25 @@ fn search_bins<'a, S: Source<'a>>(
         bins[place] = table.bin_of(source, hashes[place])?;
         source.announce(Read::Bin, bins[place], table.bin_bytes as usize);
     }
-    if table.kind == DirectKind::Block {
+    if !S::ONLY_WORDS && table.kind == DirectKind::Block {
+        let mut likeliest = [Likeliest::Absent; BATCH];
         for place in places.clone() {
-            Block::open(table, source, bins[place])?.announce_record(source, hashes[place]);
+            let block = Block::open(table, source, bins[place])?;
+            likeliest[place] = block.likeliest(hashes[place]);
+            block.announce(
+                source,
+                hashes[place],
+                keys[place].as_ref().len(),
+                likeliest[place],
+            );
         }
+        for place in places {
+            let (start, key) = ((bins[place], likeliest[place]), keys[place].as_ref());
+            let stored = block::search(table, source, start, hashes[place], key)?;
+            let value = stored.map(|stored| first_value(source, table.multi_valued, stored));
+            answers[place] = value.transpose()?;
+        }
+        return Ok(());
     }
     for place in places {
         let found = table.search_bin(source, bins[place], hashes[place], keys[place].as_ref())?;

@@ -1,8 +1,8 @@
-//! Sends a key the short way for eight-byte records if it can, and else to the compiled lookup.
+//! Sends a key a short way if it can, and else to the compiled lookup.
 
 use super::compiled::{self, Answers, Compiled};
 use super::constants::Any;
-use super::words::{Unsettled, Way, Ways};
+use super::ways::{Unsettled, Way, Ways};
 use super::{cbg, cbg_stages, direct};
 use crate::bytes::ToBytes;
 use crate::error::{Error, Result};
@@ -72,7 +72,10 @@ impl<'a> Lookups<'a> {
                 Ok(answer) => answer,
                 Err(Unsettled) => self.get_unsettled::<K, LEND>(word)?,
             },
-            None => self.get_as_given::<K, LEND>(key.as_ref())?,
+            None => match way.get_in_block(key.as_ref()) {
+                Ok(answer) => answer,
+                Err(Unsettled) => self.get_as_given::<K, LEND>(key.as_ref())?,
+            },
         };
         Ok(answer)
     }
@@ -100,6 +103,14 @@ impl<'a> Lookups<'a> {
     #[inline(always)]
     pub(crate) fn get_bytes(&self, key: &[u8]) -> Result<Option<&'a [u8]>> {
         self.compiled.get(self.view(), key)
+    }
+
+    /// Speeds up the lookup that follows, if it finds the key.
+    #[inline]
+    pub(crate) fn expect_hit(&self, key: &[u8]) {
+        if let Table::Cbg(table) = &self.view().table {
+            cbg::guess_record(table, self.view().checked_by(None), key);
+        }
     }
 
     /// Answers up to a batch of keys. If `cold`, their pages are likely to come from the disk.

@@ -9,4 +9,4 @@ mod direct;
 pub(super) mod dispatch;
 #[cfg(test)]
 mod tests;
-pub(super) mod words;
+pub(super) mod ways;

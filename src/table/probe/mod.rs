@@ -38,6 +38,23 @@ pub(crate) fn four<T>(lane: impl Fn(usize) -> T) -> [T; 4] {
     [lane(0), lane(1), lane(2), lane(3)]
 }
 
+/// Whether a stored key is the asked one. Short keys take no call, so that little waits for the stored one's bytes.
+#[inline(always)]
+pub(crate) fn equal_keys(stored: &[u8], asked: &[u8]) -> bool {
+    #[inline(always)]
+    fn ends<const N: usize>(one: &[u8], other: &[u8]) -> bool {
+        (one.first_chunk::<N>() == other.first_chunk())
+            & (one.last_chunk::<N>() == other.last_chunk())
+    }
+    stored.len() == asked.len()
+        && match asked.len() {
+            8..=16 => ends::<8>(stored, asked),
+            4..8 => ends::<4>(stored, asked),
+            17..=32 => ends::<16>(stored, asked),
+            _ => stored == asked,
+        }
+}
+
 /// Marks a branch as seldom taken, so that the compiler keeps it a branch and moves it aside.
 #[cold]
 #[inline]
@@ -62,6 +79,19 @@ mod tests {
             portable::equal_tags(b"..1a..2a..1b....", 0xfff0, 0x6130),
             0b1100_1100
         );
+    }
+
+    #[test]
+    fn keys_that_differ_in_any_byte_or_in_length_are_not_equal() {
+        for len in 0..=40 {
+            let key = vec![7; len];
+            assert!(equal_keys(&key, &key.clone()) && !equal_keys(&key, &[7; 41][..=len]));
+            for at in 0..len {
+                let mut other = key.clone();
+                other[at] = 8;
+                assert!(!equal_keys(&key, &other), "byte {at} of {len}");
+            }
+        }
     }
 
     #[test]

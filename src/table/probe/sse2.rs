@@ -3,6 +3,8 @@
 
 use std::arch::x86_64::*;
 
+use super::four;
+
 #[inline(always)]
 fn load(bytes: &[u8; 16]) -> __m128i {
     // SAFETY: the reference covers the 16 bytes, and the load needs no alignment.
@@ -17,7 +19,7 @@ pub(crate) fn equal_bytes(bytes: &[u8; 16], wanted: u8) -> u32 {
 
 #[inline(always)]
 pub(crate) fn equal_u32s(words: [u32; 4], wanted: u32) -> u32 {
-    let [a, b, c, d] = words.map(|word| word as i32);
+    let [a, b, c, d] = four(|lane| words[lane] as i32);
     // SAFETY: SSE2 is part of x86-64.
     unsafe {
         let equal = _mm_cmpeq_epi32(_mm_setr_epi32(a, b, c, d), _mm_set1_epi32(wanted as i32));
@@ -27,7 +29,7 @@ pub(crate) fn equal_u32s(words: [u32; 4], wanted: u32) -> u32 {
 
 #[inline(always)]
 pub(crate) fn equal_u64s(words: [u64; 4], wanted: u64) -> u32 {
-    let [a, b, c, d] = words.map(|word| word as i64);
+    let [a, b, c, d] = four(|lane| words[lane] as i64);
     // SAFETY: SSE2 is part of x86-64.
     unsafe {
         // SSE2 compares 32 bits at most, so a word matches when both halves do.

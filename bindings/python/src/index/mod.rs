@@ -153,7 +153,7 @@ impl Index {
         key: &Bound<'py, PyAny>,
         default: Option<Bound<'py, PyAny>>,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
-        match quick::value(self, key) {
+        match quick::value::<false>(self, key) {
             Some(value) => Ok(value.or(default)),
             None => Ok(self.value(key)?.or(default)),
         }

@@ -14,10 +14,13 @@ use super::Index;
 use crate::cell::{Cell, exact_text};
 use crate::codec::{Codec, Encoded};
 
-/// The key's value or its absence, if that is settled.
+/// The key's value or its absence, if that is settled. If the key is `EXPECTED`, its absence will raise.
 #[inline(always)]
-pub fn value<'py>(index: &Index, key: &Bound<'py, PyAny>) -> Option<Option<Bound<'py, PyAny>>> {
-    find(
+pub fn value<'py, const EXPECTED: bool>(
+    index: &Index,
+    key: &Bound<'py, PyAny>,
+) -> Option<Option<Bound<'py, PyAny>>> {
+    find::<_, EXPECTED>(
         index,
         key,
         #[inline(always)]
@@ -37,11 +40,11 @@ pub fn value<'py>(index: &Index, key: &Bound<'py, PyAny>) -> Option<Option<Bound
 /// Whether the index has the key, if that is settled.
 #[inline(always)]
 pub fn contains(index: &Index, key: &Bound<'_, PyAny>) -> Option<bool> {
-    Some(find(index, key, |_, _| Some(()))?.is_some())
+    Some(find::<_, false>(index, key, |_, _| Some(()))?.is_some())
 }
 
 #[inline(always)]
-fn find<T>(
+fn find<T, const EXPECTED: bool>(
     index: &Index,
     key: &Bound<'_, PyAny>,
     take: impl FnOnce(Value<'_>, &Codec) -> Option<T>,
@@ -49,8 +52,8 @@ fn find<T>(
     let source = index.state.if_open(key.py())?;
     let (index, schema) = source.get().if_fixed()?;
     let found = match schema.key {
-        Codec::Text => index.find(utf8(key)?).ok()?,
-        _ => find_other(index, &schema.key, key)?,
+        Codec::Text => find_bytes(index, utf8(key)?, EXPECTED)?,
+        _ => find_other(index, &schema.key, key, EXPECTED)?,
     };
     match found {
         Some(value) => take(value, &schema.value).map(Some),
@@ -58,11 +61,20 @@ fn find<T>(
     }
 }
 
+#[inline(always)]
+fn find_bytes<'a>(index: &'a cbg::Index, key: &[u8], expected: bool) -> Option<Option<Value<'a>>> {
+    if expected {
+        index.expect_hit(key);
+    }
+    index.find(key).ok()
+}
+
 #[inline(never)]
 fn find_other<'a>(
     index: &'a cbg::Index,
     codec: &Codec,
     key: &Bound<'_, PyAny>,
+    expected: bool,
 ) -> Option<Option<Value<'a>>> {
     let cell = if key.is_exact_instance_of::<PyInt>() {
         Cell::Int(match codec {
@@ -76,7 +88,7 @@ fn find_other<'a>(
     };
     match codec.sought(cell).ok()?? {
         Encoded::Eight(key) => index.find(key).ok(),
-        key => index.find(key.bytes()).ok(),
+        key => find_bytes(index, key.bytes(), expected),
     }
 }
 

@@ -41,7 +41,7 @@ pub fn quick_index(py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
 unsafe extern "C" fn subscript(index: *mut PyObject, key: *mut PyObject) -> *mut PyObject {
     // SAFETY: Python calls a slot as `attempt` asks, and the base's slot has the same signature.
     unsafe {
-        match attempt(index, key, quick::value) {
+        match attempt(index, key, quick::value::<true>) {
             Some(Some(value)) => value.into_ptr(),
             Some(None) => {
                 // The quick way takes no tuple, which would be read as several arguments.

@@ -1,4 +1,4 @@
-//! The same lookups, compiled into the caller for eight-byte keys with eight-byte values.
+//! The same lookups, compiled into the caller for eight-byte keys with eight-byte values, and for blocks.
 //!
 //! A loop of lookups overlaps its cache misses only as far as the processor looks ahead, so its
 //! time follows the instructions of one lookup. These make no bounds check and build no error.
@@ -7,11 +7,13 @@
 use std::hint::{assert_unchecked, unreachable_unchecked};
 
 use super::compiled::Answers;
-use super::constants::{AnyWords, Constants, DirectWords, Inline};
+use super::constants::{AnyWords, Blocks, Constants, DirectWords, Inline};
 use super::{cbg, cbg_stages, direct};
 use crate::bytes::ToBytes;
 use crate::error::Error;
+use crate::format::bins::DirectKind;
 use crate::format::choices::Type;
+use crate::format::directory::Entries;
 use crate::format::sections::Section;
 use crate::kind::Table;
 use crate::kind::buckets::CbgTable;
@@ -21,7 +23,7 @@ use crate::read::view::View;
 
 type CbgWords<const BITS: u32, const EVEN: bool = false> = Inline<16, 8, BITS, EVEN>;
 
-/// The lookup met damage or a page that has yet to be checked, or the table has no short way.
+/// The lookup met damage, a page that has yet to be checked or a block that needs a long search, or the table has no short way.
 /// The compiled lookup then starts again.
 pub(crate) struct Unsettled;
 
@@ -54,6 +56,8 @@ const DIRECT_CHECKED: u16 = 1 << 7;
 const FILTERED_CHECKED: u16 = 1 << 8;
 /// With or without a filter and page checks.
 const STIRRED: u16 = 1 << 9;
+/// For keys of any length, in blocks without page checks or compression.
+const BLOCKS: u16 = 1 << 10;
 
 /// Calls the function `$lookup`, of the module `$cbg` or of `direct`, with the constants of a [`Way`].
 macro_rules! by_way {
@@ -114,6 +118,11 @@ impl<'a> Ways<'a> {
                 }
             }
             Table::Direct(table) if AnyWords::fix(&table) == table => STIRRED,
+            Table::Direct(table)
+                if Blocks::fix(&table) == table && !checked && view.dictionary.is_none() =>
+            {
+                BLOCKS
+            }
             Table::Cbg(table) if suits::<CbgWords<2, true>>(table) && !checked => PLAIN,
             Table::Cbg(table) if suits::<CbgWords<1>>(table) => 1,
             Table::Cbg(table) if suits::<CbgWords<2>>(table) => 2,
@@ -136,7 +145,7 @@ impl<'a> Ways<'a> {
         Self {
             filter: filter.as_chunks().0,
             by_type: Type::ALL.map(if_suited),
-            key_len: if way == 0 { usize::MAX } else { 8 },
+            key_len: if way & !BLOCKS == 0 { usize::MAX } else { 8 },
             view,
         }
     }
@@ -171,11 +180,49 @@ impl<'a> Way<'_, 'a> {
         Self { bit, ..self }
     }
 
+    /// This way if it is the same behind a filter, and else none.
+    #[inline(always)]
+    pub(crate) fn if_filtered(self) -> Self {
+        let bit = self.bit & FILTERED;
+        Self { bit, ..self }
+    }
+
+    /// This way unless it is one of those two.
+    #[inline(always)]
+    pub(crate) fn if_longer(self) -> Self {
+        let bit = self.bit & !(DIRECT | FILTERED);
+        Self { bit, ..self }
+    }
+
     // A debug build would be slow to compile all this at each call.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(self, key: [u8; 8]) -> Result<Option<&'a [u8]>, Unsettled> {
         // SAFETY: `Ways::new` chose the bit for this view's layout, constants and checks.
-        unsafe { by_way!(self, cbg::get(key)) }
+        let answer = unsafe { by_way!(self, cbg::get(key)) };
+        match answer {
+            Ok(answer) => Ok(answer),
+            Err(Unsettled) => self.get_in_block(&key),
+        }
+    }
+
+    /// The lookup of any key, if the table has blocks and the likeliest record settles it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn get_in_block(self, key: &[u8]) -> Result<Option<&'a [u8]>, Unsettled> {
+        if self.bit & BLOCKS == 0 {
+            return Err(Unsettled);
+        }
+        // SAFETY: `Ways::new` chose the bit for such a table. Saying so spares the
+        // copy that `fix` makes, which would not fit in the registers.
+        let table = unsafe {
+            let Table::Direct(table) = &self.ways.view.table else {
+                unreachable_unchecked()
+            };
+            assert_unchecked(table.kind == DirectKind::Block);
+            assert_unchecked(table.entries == Entries::Lines);
+            assert_unchecked(!table.multi_valued);
+            table
+        };
+        direct::get(table, Unbounded::<false, false, false>(self.ways), key)
     }
 
     #[inline(never)]
@@ -198,20 +245,23 @@ fn suits<C: Constants<CbgTable>>(mut table: CbgTable) -> bool {
 
 /// Supplies bytes without a bounds check, and only from pages that need no check.
 ///
-/// It may serve only a lookup in inline or single bins, with parameters that [suit](suits) the
-/// table. Such a lookup reads no records, and takes every place from `kind/buckets.rs` or
-/// `kind/pilots.rs`. Given a checked header, those keep it in its section whatever the file's bytes say.
+/// It may serve only a lookup in inline or single bins with parameters that [suit](suits) the table, if it is
+/// for `WORDS`, and else one in blocks. Such a lookup reads no records: a far one needs a detour, which this
+/// refuses. It takes every place from `kind/buckets.rs` or `kind/pilots.rs`. Given a checked header,
+/// those keep it in its section whatever the file's bytes say.
 ///
 /// It heeds the view's page checks only if it `MAY_CHECK`. If it `CHECKS`, the view must have them.
 #[derive(Clone, Copy)]
-struct Unbounded<'v, 'a, const MAY_CHECK: bool, const CHECKS: bool>(&'v Ways<'a>);
+struct Unbounded<'v, 'a, const MAY_CHECK: bool, const CHECKS: bool, const WORDS: bool = true>(
+    &'v Ways<'a>,
+);
 
-impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
-    for Unbounded<'_, 'a, MAY_CHECK, CHECKS>
+impl<'a, const MAY_CHECK: bool, const CHECKS: bool, const WORDS: bool> Source<'a>
+    for Unbounded<'_, 'a, MAY_CHECK, CHECKS, WORDS>
 {
     type Fault = Unsettled;
 
-    const ONLY_WORDS: bool = true;
+    const ONLY_WORDS: bool = WORDS;
 
     #[inline(always)]
     fn outline(&self) -> &Outline {
@@ -240,6 +290,11 @@ impl<'a, const MAY_CHECK: bool, const CHECKS: bool> Source<'a>
         // SAFETY: as for `read`, and `filter` has each of the table's words.
         let set = u64::from_le_bytes(*unsafe { self.0.filter.get_unchecked(word as usize) });
         Ok(set & bits == bits || self.read(Read::Filter(word), at, 8).map(|_| false)?)
+    }
+
+    #[inline(always)]
+    fn before_detour(self) -> Result<(), Unsettled> {
+        Err(Unsettled)
     }
 
     #[inline(always)]
