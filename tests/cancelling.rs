@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use cbg::parts::Survey;
@@ -188,4 +189,26 @@ fn a_survey_and_a_join_are_heard() {
         let plan = cbg::parts::Plan::from_bytes(options, plan.as_bytes())?;
         plan.join([&file], path).map(drop)
     });
+}
+
+#[test]
+fn a_cancelled_insertion_leaves_no_trace_in_a_compressed_file() {
+    // The first report comes before a record, and the next in the midst of one.
+    let calls = AtomicUsize::new(0);
+    let options = || BuildOptions::new().compress(true);
+    let once = options().progress(move |_| match calls.fetch_add(1, Ordering::Relaxed) {
+        1 => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    });
+    let [mut builder, mut spared] = [once, options()].map(|it| Builder::with_options(it).unwrap());
+    let mut left_out = 0;
+    for n in 0..3000_u64 {
+        let value = format!("{n} green bottles on the wall; ").repeat(100);
+        match builder.insert(n, &value) {
+            Ok(()) => spared.insert(n, &value).unwrap(),
+            Err(_) => left_out += 1,
+        }
+    }
+    assert_eq!(left_out, 1);
+    assert!(builder.into_vec().unwrap() == spared.into_vec().unwrap());
 }

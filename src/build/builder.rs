@@ -344,9 +344,10 @@ impl Builder {
 
     #[inline(always)]
     fn push(&mut self, types: (Type, Type), key: &[u8], value: Value<'_>) -> Result<()> {
-        let (hash, size) = (self.hasher.hash(key), Record::size(key, value));
-        if let Some(sampler) = &mut self.sampler {
-            sampler.add(hash, value, &self.long_values)?;
+        let (hash, size) = (self.hasher.hash_unguessed(key), Record::size(key, value));
+        // Reading a long value back may fail, so it is sampled first. A short one is only once it is in.
+        if let (Some(sampler), Value::Long(extent)) = (&mut self.sampler, value) {
+            sampler.add_long(hash, extent, &self.long_values)?;
         }
         Record::write(
             self.input.chunk_for(hash, size)?,
@@ -354,6 +355,9 @@ impl Builder {
             key,
             value,
         );
+        if let (Some(sampler), Value::Short(value)) = (&mut self.sampler, value) {
+            sampler.add(hash, value);
+        }
         self.origin = self.origin.saturating_add(1);
         self.census.add(types, hash, key, value);
         Ok(())

@@ -29,23 +29,20 @@ pub(super) struct Sampler {
 
 impl Sampler {
     #[inline(never)]
-    pub(super) fn add(&mut self, hash: u64, value: Value<'_>, long_values: &Spool) -> Result<()> {
+    pub(super) fn add_long(&mut self, hash: u64, value: Extent, long_values: &Spool) -> Result<()> {
         let mut offset = 0;
-        let mut add = |part: &[u8]| {
+        long_values.stream(value, |part| {
             self.sample.add(hash, offset, part);
             offset += part.len() as u64;
             Ok(())
-        };
-        match value {
-            Value::Short(bytes) => add(bytes)?,
-            Value::Long(extent) => long_values.stream(extent, add)?,
-        }
-        self.bytes += value.len();
+        })?;
+        self.bytes += value.len;
         Ok(())
     }
 
-    /// As [`add`](Self::add), for a value that is in memory however long it is.
-    pub(super) fn add_whole(&mut self, hash: u64, value: &[u8]) {
+    /// For a value that is in memory, however long it is.
+    #[inline(never)]
+    pub(super) fn add(&mut self, hash: u64, value: &[u8]) {
         self.sample.add(hash, 0, value);
         self.bytes += value.len() as u64;
     }

@@ -237,6 +237,8 @@ impl<'a> Block<'a> {
         let record = (self.equal(0, hash) | 1 << PROBED).trailing_zeros() as usize;
         if record >= self.count {
             return Likeliest::Absent;
+        } else if record == PROBED {
+            return Likeliest::Unknown;
         }
         let bounds = array_at::<4>(self.bytes, 2 + self.count + 2 * record).unwrap_or(&[0xff; 4]);
         let (start, end) = (LE::read_u16(bounds) & !FAR, LE::read_u16(&bounds[2..]));
@@ -263,8 +265,10 @@ impl<'a> Block<'a> {
                 prefetch_early(record, last.min(64));
                 prefetch_early(record, last);
             }
-            Likeliest::Unknown => self.announce_far(source, hash),
-            Likeliest::Absent => {}
+            Likeliest::Unknown if source.outline().header.record_pages > 0 => {
+                self.announce_far(source, hash)
+            }
+            Likeliest::Unknown | Likeliest::Absent => {}
         }
     }
 

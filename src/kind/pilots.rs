@@ -57,9 +57,9 @@ impl DirectTable {
     /// The same for a key of a batch, whose length the processor cannot guess from the code before.
     #[inline(always)]
     pub(crate) fn hash_in_batch<'a, S: Source<'a>>(&self, source: S, key: &[u8]) -> u64 {
-        match key.len() {
-            4..=16 if !S::ONLY_WORDS => source.outline().hasher.short_direct(key, self.stirred),
-            _ => self.hash(source, key),
+        match S::ONLY_WORDS {
+            true => self.hash(source, key),
+            false => source.outline().hasher.hash_unguessed(key),
         }
     }
 

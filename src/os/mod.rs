@@ -8,6 +8,7 @@ pub(crate) mod disk;
 pub(crate) mod files;
 pub(crate) mod locks;
 pub(crate) mod mapping;
+pub(crate) mod memory;
 pub(crate) mod names;
 #[cfg(not(windows))]
 pub(crate) mod naming;

@@ -137,12 +137,21 @@ impl KeyHasher {
         }
     }
 
-    /// [`direct`](Self::direct) for 4 to 16 bytes, with no branch on the length.
+    /// [`hash`](Self::hash) for a loop over many keys, whose lengths the processor cannot guess.
     #[inline(always)]
-    pub(crate) fn short_direct(&self, key: &[u8], stirred: bool) -> u64 {
+    pub(crate) fn hash_unguessed(&self, key: &[u8]) -> u64 {
+        if !(4..=16).contains(&key.len()) {
+            return self.bytes.hash(key);
+        }
         let ends = ends(key);
-        let word = self.direct_words.hash(ends[0], stirred);
-        select_unpredictable(key.len() == 8, word, self.bytes.short(ends, key.len()))
+        let hash = self.bytes.short(ends, key.len());
+        match self.layout {
+            Layout::Cbg => hash,
+            Layout::Direct => {
+                let word = self.direct_words.hash(ends[0], self.stirred);
+                select_unpredictable(key.len() == 8, word, hash)
+            }
+        }
     }
 }
 
@@ -214,10 +223,10 @@ mod tests {
     #[test]
     fn short_keys_hash_alike_with_and_without_branches() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for (len, stirred) in (0..1000).map(|n| (4 + n % 13, n % 2 == 0)) {
-            let hasher = KeyHasher::new(rng.u64(..), Layout::Direct, stirred);
+        for (len, layout) in (0..1000).map(|n| (n % 19, [Layout::Cbg, Layout::Direct][n % 2])) {
+            let hasher = KeyHasher::new(rng.u64(..), layout, rng.bool());
             let key: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
-            assert_eq!(hasher.short_direct(&key, stirred), hasher.hash(&key));
+            assert_eq!(hasher.hash_unguessed(&key), hasher.hash(&key));
         }
     }
 

@@ -117,6 +117,13 @@ impl Placement {
             .map(|&key| (key != EMPTY).then_some(key as usize))
     }
 
+    /// The same for one bin, which need not exist.
+    #[inline]
+    pub(crate) fn key_in(&self, bin: usize) -> Option<usize> {
+        let key = *self.keys.get(bin)?;
+        (key != EMPTY).then_some(key as usize)
+    }
+
     /// For each bin, whether the bucket anchored there is reversed.
     pub fn reversed(&self) -> &[bool] {
         &self.reversed

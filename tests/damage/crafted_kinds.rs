@@ -1,6 +1,6 @@
 //! Direct and compressed files whose checksums are valid and whose content is not.
 
-use cbg::{ErrorKind, Index, Layout, PAGE_SIZE, Section};
+use cbg::{BuildOptions, Builder, ErrorKind, Index, Layout, PAGE_SIZE, Section};
 use fastrand::Rng;
 
 use crate::crafted::{ABSURD, crafted, read_everything};
@@ -200,4 +200,24 @@ fn far_entries_that_share_one_record_are_not_read_again_and_again() {
     assert!(saved.values().flatten().flatten().count() <= PAGE_SIZE && errors == 1);
     assert_eq!(look_up(&index, &sample.queries, Some(&sample.lists)), 0);
     assert!(index.verify().is_err());
+}
+
+#[test]
+fn verify_notices_a_wrong_fingerprint_anywhere_in_a_crowded_block() {
+    let mut builder = Builder::with_options(BuildOptions::new().layout(Layout::Direct)).unwrap();
+    builder.insert([7], ()).unwrap();
+    (builder.extend((0..5000_u16).map(|n| (n.to_le_bytes(), ())))).unwrap();
+    let file = builder.into_vec().unwrap();
+    // More entries than a lookup compares at once, in each block that follows the header.
+    let crowded = (PAGE_SIZE..2 * PAGE_SIZE).step_by(256);
+    let crowded: Vec<_> = crowded.filter(|&block| file[block] >= 50).collect();
+    assert!(crowded.len() > 3);
+    for (block, entry) in crowded
+        .iter()
+        .flat_map(|block| [0, 47, 48, 49].map(|entry| (block, entry)))
+    {
+        let at = block + 2 + entry;
+        let index = Index::from_bytes(crafted(&file, at, &[!file[at]])).unwrap();
+        assert!(index.verify().is_err(), "entry {entry} at {block}");
+    }
 }

@@ -159,6 +159,7 @@ pub fn look_up<D>(index: &Index<D>, queries: &[Vec<u8>], lists: Option<&Lists>) 
         }
         for (key, in_batch) in queries.iter().zip(index.find_many(queries)) {
             judge_found(key, 0, in_batch);
+            index.expect_hit(key);
             judge_found(key, 0, index.find(key));
             match index.find_all(key) {
                 Ok(all) => (all.map(Some).chain([None]).enumerate())

@@ -73,9 +73,13 @@ impl<'a> PageWriter<'a> {
         while !bytes.is_empty() {
             let room = WRITE_BYTES - (self.position() % WRITE_BYTES as u64) as usize;
             let (front, rest) = bytes.split_at(room.min(bytes.len()));
-            self.block.extend_from_slice(front);
-            if front.len() == room {
-                self.flush()?;
+            if front.len() == WRITE_BYTES {
+                self.pass_on(front)?;
+            } else {
+                self.block.extend_from_slice(front);
+                if front.len() == room {
+                    self.flush()?;
+                }
             }
             bytes = rest;
         }
@@ -96,17 +100,24 @@ impl<'a> PageWriter<'a> {
 
     /// The block must hold whole pages.
     fn flush(&mut self) -> Result<()> {
-        self.pulse.count(self.block.len())?;
+        let mut block = std::mem::take(&mut self.block);
+        self.pass_on(&block)?;
+        block.clear();
+        self.block = block;
+        Ok(())
+    }
+
+    /// Writes whole pages, while the block is empty.
+    fn pass_on(&mut self, pages: &[u8]) -> Result<()> {
+        self.pulse.count(pages.len())?;
         if let Some(crcs) = &self.crcs {
-            let pages = self
-                .block
+            let covered = pages
                 .chunks_exact(PAGE_SIZE)
                 .skip(usize::from(self.written == 0));
-            crcs.append(&pages.flat_map(checksum::of_page).collect::<Vec<_>>())?;
+            crcs.append(&covered.flat_map(checksum::of_page).collect::<Vec<_>>())?;
         }
-        self.target.write_all(&self.block).map_err(write_error)?;
-        self.written += self.block.len() as u64;
-        self.block.clear();
+        self.target.write_all(pages).map_err(write_error)?;
+        self.written += pages.len() as u64;
         Ok(())
     }
 

@@ -46,6 +46,7 @@ impl Source<'_> {
         Some((self.next - 1, self.take_runs()))
     }
 
+    /// The next segment's runs, in the order of the hash.
     fn take_runs(&mut self) -> Result<Vec<Arc<Run>>> {
         while let Some((run, shared)) = self.stack.pop_if(|(_, shared)| *shared < self.segment_bits)
         {
@@ -78,6 +79,7 @@ impl Source<'_> {
         Ok(self
             .stack
             .drain(self.stack.len() - runs..)
+            .rev()
             .map(|(run, _)| run)
             .collect())
     }

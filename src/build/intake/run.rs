@@ -7,6 +7,7 @@ use byteorder::{ByteOrder, LE};
 use crate::build::budget::SplitBudget;
 use crate::build::intake::spool::{Extent, Scratch, Spool};
 use crate::error::{Error, Result};
+use crate::os::memory;
 use crate::table::probe::prefetch;
 
 /// A longer value goes to a spool, and its record names the extent.
@@ -19,6 +20,8 @@ const PREFIX: usize = 10;
 /// In place of a value's length: its extent follows the key.
 const LONG: u16 = u16::MAX;
 const EXTENT_BYTES: usize = 16;
+/// Chunks that stay in memory grow to this size, and from then on get their pages all at once.
+const KEPT_CHUNK: usize = 128 << 10;
 /// A run's list of chunks goes to disk at this length, or it would outgrow any budget in the end.
 const LIST_EXTENTS: usize = 128;
 
@@ -186,9 +189,10 @@ impl Spilled {
     }
 }
 
-/// Whole records: those on disk, then those in memory.
+/// Whole records: those on disk, then those in memory. It takes one cache line, since every insertion reads one of 256.
+#[repr(align(64))]
 pub(crate) struct Run {
-    spilled: Spilled,
+    spilled: Box<Spilled>,
     kept: Vec<Vec<u8>>,
     open: Vec<u8>,
     pub(crate) records: u64,
@@ -200,18 +204,25 @@ impl Run {
         &self,
         mut visit: impl FnMut(Record<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut visit_chunk = |mut rest: &[u8]| -> Result<(), E> {
+        self.for_each_chunk(&mut |mut rest| {
             while !rest.is_empty() {
                 let record = Record::first(rest);
                 rest = &rest[record.0.len()..];
                 visit(record)?;
             }
             Ok(())
-        };
-        self.spilled.for_each(&mut visit_chunk)?;
+        })
+    }
+
+    /// It takes the visitor by pointer, so that there is one copy of it to inline a record's into.
+    fn for_each_chunk<E: From<Error>>(
+        &self,
+        visit: &mut dyn FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.spilled.for_each(&mut *visit)?;
         (self.kept.iter().chain([&self.open])).try_for_each(|chunk| {
             self.spilled.spool.pulse().count(chunk.len())?;
-            visit_chunk(chunk)
+            visit(chunk)
         })
     }
 
@@ -239,11 +250,11 @@ impl Splitter {
     pub(crate) fn new(scratch: &Arc<Scratch>, shared_bits: u32, budget: SplitBudget) -> Self {
         let spool = Arc::new(Spool::new(scratch, 0));
         let run = |_| Run {
-            spilled: Spilled {
+            spilled: Box::new(Spilled {
                 spool: Arc::clone(&spool),
                 lists: Vec::new(),
                 later: Vec::new(),
-            },
+            }),
             kept: Vec::new(),
             open: Vec::new(),
             records: 0,
@@ -287,7 +298,11 @@ impl Splitter {
             run.open.reserve_exact(capacity);
         } else {
             run.spilled.spool.pulse().count(run.open.len())?;
-            let full = std::mem::replace(&mut run.open, Vec::with_capacity(capacity));
+            let mut fresh = Vec::with_capacity(capacity.min(KEPT_CHUNK).max(size));
+            if capacity >= KEPT_CHUNK {
+                memory::populate(&mut fresh);
+            }
+            let full = std::mem::replace(&mut run.open, fresh);
             self.filled += full.capacity() as u64;
             run.kept.extend(Some(full).filter(|full| !full.is_empty()));
         }

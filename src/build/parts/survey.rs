@@ -104,7 +104,7 @@ impl Survey {
         }
         let hash = self.hasher.hash(key);
         if let Some(sampler) = &mut self.sampler {
-            sampler.add_whole(hash, value);
+            sampler.add(hash, value);
         }
         (self.census).add((K::TYPE, V::TYPE), hash, key, Value::to_count(value));
         if let Some(stirrer) = &self.stirrer {

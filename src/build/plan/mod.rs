@@ -215,8 +215,9 @@ impl Blueprint {
     }
 }
 
-/// The pages to try for a segment of a direct table: the `fewest`, then twice as many more each time, and at last three times as many in all.
+/// The pages to try for a segment of a direct table: the `fewest`, then a page or under a percent more,
+/// then twice as many more each time.
 pub(crate) fn growing(fewest: u32) -> impl Iterator<Item = u32> {
-    let more = (0..9).map(move |retry| fewest + (fewest.div_ceil(64) << retry).div_ceil(2));
+    let more = (0..9).map(move |retry| fewest + (fewest.div_ceil(128) << retry));
     [fewest].into_iter().chain(more)
 }

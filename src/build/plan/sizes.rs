@@ -79,7 +79,9 @@ impl Needs<'_> {
             BinKind::Inline => Kind::Cbg(kind).per_page(bin_bytes),
             BinKind::Packed | BinKind::Appended => Kind::Cbg(BinKind::Packed).per_page(3),
         };
-        let most_keys = (128 * u64::from(densest)).max(1 << 16);
+        // Packed bins are a small part of the file, so there it may be two, unless a load was asked for.
+        let is_loose = kind == BinKind::Packed && self.options.load.is_none();
+        let most_keys = (if is_loose { 64 } else { 128 } * u64::from(densest)).max(1 << 16);
         let keys = self
             .distinct()
             .max(if read_write { self.options.capacity } else { 0 });

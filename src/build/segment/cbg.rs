@@ -66,10 +66,10 @@ impl Buffers {
         let (header, geometry) = (&records.plan.header, records.plan.header.geometry());
         match kind {
             BinKind::Inline => {
-                let bins = self
-                    .placement
-                    .bins()
-                    .map(|key| key.map(|key| records.fixed(key)));
+                let bins = self.placement.bins().enumerate().map(|(bin, key)| {
+                    (records.gatherer).prefetch(self.placement.key_in(bin + LEAD).unwrap_or(0));
+                    key.map(|key| records.fixed(key))
+                });
                 inline::write(header, geometry, number, bins, &mut built.bins)
                     .ok_or(Setback::Reseed)?;
             }
@@ -164,17 +164,24 @@ impl Buffers {
         out: &mut Rope,
         prefix: impl Fn(&mut Vec<u8>, usize, u64),
     ) {
+        let (placement, gatherer) = (&self.placement, records.gatherer);
         self.offsets.clear();
-        let mut coming = self.placement.bins().skip(LEAD);
-        for key in self.placement.bins() {
-            records
-                .gatherer
-                .prefetch(coming.next().flatten().unwrap_or(0));
+        self.offsets.reserve(placement.bins().len() + 1);
+        let mut last_len = 0;
+        for (bin, key) in placement.bins().enumerate() {
+            gatherer.prefetch_start(placement.key_in(bin + 2 * LEAD).unwrap_or(0));
+            gatherer.prefetch_all(placement.key_in(bin + LEAD).unwrap_or(0), last_len);
             self.offsets.push(out.len());
             let Some(key) = key else { continue };
-            let (key_len, stored_len) = records.lengths(key);
-            prefix(&mut out.bytes, key_len, stored_len);
-            records.write(key, out);
+            if let Some((key_len, body)) = records.side_by_side(key) {
+                prefix(&mut out.bytes, key_len, (body.len() - key_len) as u64);
+                gatherer.push_body(key, body.len(), &mut out.bytes);
+                last_len = body.len();
+            } else {
+                let (key_len, stored_len) = records.lengths(key);
+                prefix(&mut out.bytes, key_len, stored_len);
+                records.write(key, out);
+            }
         }
         self.offsets.push(out.len());
     }

@@ -1,7 +1,8 @@
 //! Collecting one segment's distinct keys, in the order of their hashes.
 //!
 //! Records stream through an ordered hash table, so memory follows the
-//! distinct keys, however often they are repeated.
+//! distinct keys, however often they are repeated. Only the part of the table
+//! that belongs to one run is held at a time, so it stays in the cache.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -39,9 +40,11 @@ pub(crate) struct Gatherer {
     /// For each of them, where its record starts in the arena.
     starts: Vec<usize>,
     arena: Vec<u8>,
-    /// In order of arrival, after a dummy that stands for an empty slot.
+    /// The keys in `slots`, in order of arrival, after a dummy that stands for an empty slot.
     kept: Vec<Kept>,
+    /// The table from `first_slot` on. The keys before that have their place in `hashes`.
     slots: Vec<u32>,
+    first_slot: usize,
     /// The room at a place in the arena, where it is more than its record's length.
     room: HashMap<usize, usize>,
     /// The values after the first, by the place of the first record.
@@ -59,6 +62,7 @@ pub(crate) struct Clash {
 }
 
 impl Gatherer {
+    /// `runs` are in the order of the hash.
     pub(crate) fn gather(
         &mut self,
         plan: &Blueprint,
@@ -69,54 +73,69 @@ impl Gatherer {
         let records: u64 = runs.iter().map(|run| run.records).sum();
         let size = 2 * records.min(plan.crowd as u64);
         self.arena.clear();
+        self.hashes.clear();
+        self.starts.clear();
         self.kept.clear();
-        self.kept.push(Kept {
-            hash: u64::MAX,
-            at: 0,
-        });
+        self.kept.push(Kept::default());
         self.slots.clear();
-        self.slots.resize(size as usize + LONGEST_PROBE + 1, 0);
+        self.first_slot = 0;
         self.room.clear();
         self.lists.clear();
         self.list_bytes = 0;
 
-        let hasher = KeyHasher::of(&plan.header);
-        let place = |record: Record<'_>| {
-            let hash = hasher.hash(record.key());
-            let home = scale(segment_of(hash, plan.header.segments).1, size).0;
-            (hash, home as usize)
-        };
-        let mut tally = Tally::default();
+        let (hasher, mut tally) = (KeyHasher::of(&plan.header), Tally::default());
         if let Some(compressor) = compressor {
+            self.reach(size as usize);
             compressor.for_each(runs, long_values, |record, bytes| {
-                let index = self.add(plan, record, place(record), long_values);
+                let index = self.add(plan, record, (&hasher, size), long_values);
                 index.map(|index| tally.note(index - 1, bytes, plan.duplicates))
             })?;
         } else {
-            for run in runs {
-                run.for_each(|record| {
-                    self.add(plan, record, place(record), long_values).map(drop)
-                })?;
+            for (done, run) in (1..).zip(runs).filter(|(_, run)| run.records > 0) {
+                // The runs share the hashes evenly, so this one's homes end here, and later ones' start.
+                let last_home = (size * done / runs.len() as u64) as usize;
+                self.reach(last_home);
+                run.for_each(
+                    #[inline(always)]
+                    |record| (self.add(plan, record, (&hasher, size), long_values)).map(drop),
+                )?;
+                self.settle(last_home - self.first_slot);
             }
         }
         if let Some(clash) = self.clash.take() {
             return Err(clash.into_error(plan.duplicates).into());
         }
+        self.settle(self.slots.len());
+        Ok(tally.total())
+    }
 
+    /// Makes the table long enough for keys whose home is this slot.
+    fn reach(&mut self, home: usize) {
+        (self.slots).resize(home - self.first_slot + LONGEST_PROBE + 1, 0);
+    }
+
+    /// Takes the keys of the next `count` slots out of the table. No key may have its home beyond the slot after them.
+    fn settle(&mut self, count: usize) {
         // Writing at every slot and advancing only at the taken ones spares a branch.
-        let count = self.kept.len() - 1;
-        self.hashes.resize(count + 1, 0);
-        self.starts.resize(count + 1, 0);
-        let mut next = 0;
-        for &slot in &self.slots {
+        let mut next = self.hashes.len();
+        self.hashes.resize(next + self.kept.len(), 0);
+        self.starts.resize(next + self.kept.len(), 0);
+        for &slot in &self.slots[..count] {
             Kept {
                 hash: self.hashes[next],
                 at: self.starts[next],
             } = self.kept[slot as usize];
             next += usize::from(slot != 0);
         }
-        self.hashes.truncate(count);
-        Ok(tally.total())
+        self.hashes.truncate(next);
+        self.starts.truncate(next);
+
+        let pushed_on = self.slots[count..].iter().take_while(|&&slot| slot != 0);
+        let pushed_on: Vec<_> = pushed_on.map(|&slot| self.kept[slot as usize]).collect();
+        self.slots.clear();
+        self.slots.extend(1..=pushed_on.len() as u32);
+        self.kept.splice(1.., pushed_on);
+        self.first_slot += count;
     }
 
     /// Returns the index of the record's key among those kept.
@@ -125,9 +144,12 @@ impl Gatherer {
         &mut self,
         plan: &Blueprint,
         record: Record<'_>,
-        (hash, home): (u64, usize),
+        (hasher, homes): (&KeyHasher, u64),
         long_values: &Spool,
     ) -> Result<usize, Setback> {
+        let hash = hasher.hash_unguessed(record.key());
+        let home =
+            scale(segment_of(hash, plan.header.segments).1, homes).0 as usize - self.first_slot;
         let mut slot = home;
         while self.slots[slot] != 0 {
             let index = self.slots[slot] as usize;
@@ -153,7 +175,7 @@ impl Gatherer {
         });
         self.arena.extend_from_slice(record.0);
         while carried != 0 {
-            if slot - home == LONGEST_PROBE || self.kept.len() > plan.crowd {
+            if slot - home == LONGEST_PROBE || self.hashes.len() + self.kept.len() > plan.crowd {
                 return Err(Setback::Reseed);
             }
             std::mem::swap(&mut carried, &mut self.slots[slot]);
@@ -274,6 +296,20 @@ impl Gatherer {
     #[inline(always)]
     pub(crate) fn body(&self, key: usize, len: usize) -> &[u8] {
         &Record::body(&self.arena[self.starts[key]..])[..len]
+    }
+
+    /// Appends `len` bytes of its key and value.
+    #[inline(always)]
+    pub(crate) fn push_body(&self, key: usize, len: usize, out: &mut Vec<u8>) {
+        let body = Record::body(&self.arena[self.starts[key]..]);
+        // Copying too much takes no branch on the length, which the processor would often guess wrong.
+        match body.first_chunk::<32>() {
+            Some(more) if len <= more.len() => {
+                out.extend_from_slice(more);
+                out.truncate(out.len() - more.len() + len);
+            }
+            _ => out.extend_from_slice(&body[..len]),
+        }
     }
 
     /// Its values after the first, as a list.

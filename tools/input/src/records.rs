@@ -217,8 +217,9 @@ impl<'a, S: Sink> Records<'a, S> {
     #[inline(always)]
     fn key_cell<'k>(&mut self, place: Place, key: &'k [u8]) -> &'k [u8] {
         match key {
-            [b'#'..=b'~', .., b'!'..=b'~'] => key,
+            // First, since the processor cannot guess the edges of binary keys.
             _ if !self.report.format.is_text() && !self.settings.syntax.trim => key,
+            [b'#'..=b'~', .., b'!'..=b'~'] => key,
             _ => self.look_at_edges(place, key),
         }
     }

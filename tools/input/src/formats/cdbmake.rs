@@ -65,26 +65,36 @@ fn line_end(buffer: &mut Buffer) -> bool {
 }
 
 /// The key's length, the value's, and that of the text which gives them.
-#[inline]
+#[inline(always)]
 pub fn lengths(head: &[u8]) -> Option<(u64, u64, usize)> {
-    // Most lengths have a digit or two.
-    let short = |text: &[u8], end| match *text {
-        [ones @ b'0'..=b'9', next, ..] if next == end => Some((u64::from(ones - b'0'), 2)),
-        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', next, ..] if next == end => {
-            Some((u64::from((tens - b'0') * 10 + (ones - b'0')), 3))
-        }
-        _ => None,
-    };
-    let number = |text: &[u8], end| {
-        short(text, end).or_else(|| {
-            let digits = text.iter().position(|&byte| byte == end)?;
-            Some((parse_u64(&text[..digits])?, digits + 1))
-        })
-    };
     let rest = head.strip_prefix(b"+")?;
     let (key_len, first) = number(rest, b',')?;
     let (value_len, second) = number(&rest[first..], b':')?;
     Some((key_len, value_len, 1 + first + second))
+}
+
+/// The number before `end`, and the length of both. Up to three digits take no branch on their count,
+/// which the processor would often guess wrong.
+#[inline(always)]
+fn number(text: &[u8], end: u8) -> Option<(u64, usize)> {
+    if let Some(&word) = text.first_chunk() {
+        let digits = u32::from_le_bytes(word) ^ 0x3030_3030;
+        // The top bit of each byte above 9. A carry reaches only the bytes after the first such.
+        let others = (digits.wrapping_add(0x7676_7676) | digits) & 0x8080_8080;
+        let count = others.trailing_zeros() as usize / 8;
+        if (1..4).contains(&count) && word[count] == end {
+            let [_, hundreds, tens, ones] =
+                (digits << (32 - 8 * count)).to_le_bytes().map(u64::from);
+            return Some((100 * hundreds + 10 * tens + ones, count + 1));
+        }
+    }
+    long_number(text, end)
+}
+
+#[inline(never)]
+fn long_number(text: &[u8], end: u8) -> Option<(u64, usize)> {
+    let digits = text.iter().position(|&byte| byte == end)?;
+    Some((parse_u64(&text[..digits])?, digits + 1))
 }
 
 /// Reads a key, then `between`, then a value, all of known lengths.
@@ -125,4 +135,20 @@ pub fn counted_record(
 #[cold]
 pub fn truncated() -> anyhow::Error {
     anyhow!("the input is truncated; fetch or make it again")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_way_reads_a_number_as_the_long_one_does() {
+        let bytes = *b"019/:,+ \xb0\xff";
+        for n in 0..100_000 {
+            let text = [1, 10, 100, 1000, 10_000].map(|place| bytes[n / place % 10]);
+            for end in *b",:" {
+                assert_eq!(number(&text, end), long_number(&text, end), "{text:?}");
+            }
+        }
+    }
 }
