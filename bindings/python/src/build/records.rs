@@ -8,9 +8,11 @@ use crate::cell::{Cell, Purpose};
 use crate::codec::{Codec, Role, Schema};
 use crate::column::{self, Column, Piece};
 use crate::errors::{NullError, in_row};
+use crate::interrupt::Signals;
 
-/// Rows between two checks for Ctrl-C.
+/// Rows between two checks for Ctrl-C, and bytes between two if the rows are long.
 const MOST_ROWS: usize = 1 << 16;
+const MOST_BYTES: usize = 4 << 20;
 
 /// What is stored with each key.
 pub enum Values<C> {
@@ -160,6 +162,7 @@ impl Batch {
         &self,
         mut record: impl FnMut(u64, &[u8], &[u8]) -> PyResult<()>,
     ) -> PyResult<()> {
+        let (mut signals, mut bytes) = (Signals::new(), 0);
         for at in 0..self.keys.rows.len() {
             let row = self.first_row + at as u64;
             let mut pass_on = || {
@@ -181,9 +184,14 @@ impl Batch {
                 }
                 let key = self.schema.key.encode(key, Role::Key)?;
                 let value = self.schema.value.encode(value, Role::Value)?;
+                bytes += key.bytes().len() + value.bytes().len();
                 record(row, key.bytes(), value.bytes())
             };
             pass_on().map_err(|error| in_row(row, error))?;
+            if bytes > MOST_BYTES {
+                bytes = 0;
+                signals.check()?;
+            }
         }
         Ok(())
     }
