@@ -125,7 +125,7 @@ pub enum Mode {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Layout {
-    /// Cuckoo Breeding Ground: a key has two buckets. Read-only or read-write, and the quickest to build.
+    /// Cuckoo Breeding Ground: a key has two buckets. Read-only or read-write, with the smallest files.
     #[default]
     Cbg,
     /// A key has exactly one place. Read-only, with the fastest lookups, and

@@ -41,7 +41,7 @@ impl Framing {
 
     /// The same, into room of just its length, which only a prefixed record has.
     #[inline(always)]
-    pub(crate) fn write_prefix(self, room: &mut [u8], key_len: usize) {
+    pub(crate) fn write_prefix(room: &mut [u8], key_len: usize) {
         if let Some((last, front)) = room.split_last_mut() {
             *last = (key_len >> (7 * front.len())) as u8;
             (front.iter_mut().enumerate())

@@ -188,7 +188,8 @@ def test_ctrl_c_in_any_phase_leaves_nothing(source: str, phase: str) -> None:
         'cbg.build("x.cbg", keys=numpy.broadcast_to(1, 2**50))',
         # Long values would pass this limit on a file long before they made up many rows.
         "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2**32, 2**32));"
-        'cbg.build("x.cbg", keys=numpy.arange(2**16), values=numpy.broadcast_to(b"x" * 2**20, 2**16))',
+        'values = numpy.broadcast_to(b"x" * 2**20, 2**16);'
+        'cbg.build("x.cbg", keys=numpy.arange(2**16), values=values)',
         'cbg.build_from("/dev/stdin", "x.cbg")',
         'cbg.open("old.cbg").contains_many(numpy.broadcast_to(1, 2**32))',
         'cbg.open("old.cbg", "w", lock_timeout=1e9)',

@@ -79,7 +79,7 @@ impl Needs<'_> {
             BinKind::Inline => Kind::Cbg(kind).per_page(bin_bytes),
             BinKind::Packed | BinKind::Appended => Kind::Cbg(BinKind::Packed).per_page(3),
         };
-        // Packed bins are a small part of the file, so there it may be two, unless a load was asked for.
+        // Packed bins are a small part of the file, so their load may be less exact unless it was asked for.
         let is_loose = kind == BinKind::Packed && self.options.load.is_none();
         let most_keys = (if is_loose { 64 } else { 128 } * u64::from(densest)).max(1 << 16);
         let keys = self
@@ -114,28 +114,9 @@ impl Needs<'_> {
         let single =
             (self.inline_bytes).filter(|_| keys <= MOST_SINGLE_KEYS || self.key_width == Some(8));
         let (mut sizes, keys_per_group) = match single {
-            Some(bytes) => (
-                self.divide(Kind::Direct(DirectKind::Single), bytes, keys, 1 << 18),
-                3,
-            ),
-            None => {
-                let blocks = Outlook::of(self.census, self.multi_valued);
-                let weight =
-                    self.census.bytes / self.census.records.max(1) + block::OVERHEAD as u64;
-                let most_keys = BLOCK_KEYS.max(BLOCK_BYTES / weight);
-                let sizes = Sizes {
-                    may_waste: blocks.may_waste,
-                    ..self.divide(
-                        Kind::Direct(DirectKind::Block),
-                        blocks.bytes,
-                        keys,
-                        most_keys,
-                    )
-                };
-                (sizes, if blocks.is_coarse { 3 } else { 4 })
-            }
+            Some(bytes) => self.singles(bytes, keys),
+            None => self.blocks(keys),
         };
-        sizes.even = single.and_then(|_| self.even(&sizes, 0.0));
         // A few keys make uneven groups, and pilots up to a page cost nothing.
         let groups = sizes
             .segment_keys
@@ -147,6 +128,26 @@ impl Needs<'_> {
                 (sizes.segment_keys * filter::BITS_PER_KEY).div_ceil(64) * sizes.segments;
         }
         sizes
+    }
+
+    /// The sizes but for the groups and the filter, and the keys for each group.
+    fn singles(&self, bin_bytes: u32, keys: u64) -> (Sizes, u64) {
+        let mut sizes = self.divide(Kind::Direct(DirectKind::Single), bin_bytes, keys, 1 << 18);
+        sizes.even = self.even(&sizes, 0.0);
+        (sizes, 3)
+    }
+
+    /// The same for blocks.
+    fn blocks(&self, keys: u64) -> (Sizes, u64) {
+        let (kind, outlook) = (
+            Kind::Direct(DirectKind::Block),
+            Outlook::of(self.census, self.multi_valued),
+        );
+        let weight = self.census.bytes / self.census.records.max(1) + block::OVERHEAD as u64;
+        let most_keys = BLOCK_KEYS.max(BLOCK_BYTES / weight);
+        let mut sizes = self.divide(kind, outlook.bytes, keys, most_keys);
+        sizes.may_waste = outlook.may_waste;
+        (sizes, if outlook.is_coarse { 3 } else { 4 })
     }
 
     fn distinct(&self) -> u64 {

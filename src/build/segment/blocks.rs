@@ -7,6 +7,7 @@ use crate::build::intake::run::Value;
 use crate::build::plan::{Setback, growing, likely_fill};
 use crate::error::Result;
 use crate::format::PAGE_SIZE;
+use crate::format::record::Framing;
 use crate::kind::block;
 use crate::kind::pilots::DirectTable;
 use crate::table::direct::place::Blocks;
@@ -31,7 +32,7 @@ pub(super) struct Buffers {
     /// Each record's length, and what it takes of its block.
     lengths: Vec<u64>,
     weights: Vec<u16>,
-    /// The keys in the order of their fingerprints, and then by block, with where each block's end.
+    /// The keys in the order of their fingerprints, and then by block; and where each block's keys end.
     sorted: [Vec<u32>; 2],
     ends: Vec<u32>,
     record: Rope,
@@ -163,7 +164,7 @@ impl Buffers {
                     let (prefix, rest) = block
                         .near(hash, len as usize)
                         .split_at_mut(len as usize - body.len());
-                    table.framing.write_prefix(prefix, key_len);
+                    Framing::write_prefix(prefix, key_len);
                     rest.copy_from_slice(body);
                 } else {
                     self.record.clear();
@@ -176,7 +177,8 @@ impl Buffers {
     }
 }
 
-/// A counting sort, which keeps the order of keys with one `class`. `ends` gets where each class ends in `out`.
+/// A counting sort of `keys`, which are the numbers below their count. It keeps the order of those
+/// with one `class`. `ends` gets where each class ends in `out`.
 #[inline(always)]
 fn distribute(
     keys: impl ExactSizeIterator<Item = u32> + Clone,

@@ -34,7 +34,7 @@ pub(super) struct Ways<'a> {
     /// The words of a direct table's filter, whose start a lookup then need not work out.
     filter: &'a [[u8; 8]],
     by_type: [u16; Type::ALL.len()],
-    /// The length of the keys that may have a short way. In an index that has none, no key has
+    /// The length of the keys that may have a way for words. In an index that has none, no key has
     /// this length, so that the processor need not guess at each key's.
     key_len: usize,
 }

@@ -25,7 +25,7 @@ pub enum Mode {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Layout {
-    /// Two buckets for each key; the quickest to build, and the only one that can be changed
+    /// Two buckets for each key; the smallest, and the only one that can be changed
     Cbg,
     /// One place for each key; the fastest lookups, and one page read for most records. Read-only
     Direct,
