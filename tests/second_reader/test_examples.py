@@ -63,6 +63,8 @@ class Examples(Case):
         self.assert_says(*multipliers(0), place.hash, place.position, f"bin {place.spot.slot} of")
         self.assert_says(*(index.filter_bits(index.hash(key))[1] for key in (three, four)))
         self.assertEqual((index.get(three), index.get(four)), ([struct.pack("<d", 2.5)], None))
+        index.header.stirred = True
+        self.assert_says(index.hash(three))
 
     def test_the_example_of_blocks_is_what_the_tool_writes(self) -> None:
         text = "apple\tred\nfig\tpurple\nlime\tgreen\nplum\t" + "z" * 2000

@@ -186,10 +186,6 @@ def test_ctrl_c_in_any_phase_leaves_nothing(source: str, phase: str) -> None:
     [
         'cbg.build("x.cbg", keys=itertools.count())',
         'cbg.build("x.cbg", keys=numpy.broadcast_to(1, 2**50))',
-        # Long values would pass this limit on a file long before they made up many rows.
-        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2**32, 2**32));"
-        'values = numpy.broadcast_to(b"x" * 2**20, 2**16);'
-        'cbg.build("x.cbg", keys=numpy.arange(2**16), values=values)',
         'cbg.build_from("/dev/stdin", "x.cbg")',
         'cbg.open("old.cbg").contains_many(numpy.broadcast_to(1, 2**32))',
         'cbg.open("old.cbg", "w", lock_timeout=1e9)',
@@ -213,6 +209,23 @@ except KeyboardInterrupt:
         finally:
             child.kill()
     assert files() == ["old.cbg"]
+
+
+def test_ctrl_c_is_heard_among_long_rows_of_one_chunk() -> None:
+    # Unless it is, the values pass the limit on a file's size long before the chunk ends.
+    code = """import cbg, numpy, pyarrow, resource, signal
+resource.setrlimit(resource.RLIMIT_FSIZE, (2**31, 2**31))
+values = pyarrow.DictionaryArray.from_arrays(numpy.zeros(2**16, "i4"), [b"x" * 2**20])
+cbg.build("warm.cbg", keys=numpy.arange(1), values=values[:1])
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+try:
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    cbg.build("x.cbg", keys=numpy.arange(2**16), values=values)
+except KeyboardInterrupt:
+    written = int(open("/proc/self/io").read().split()[3])
+    raise SystemExit(130 if written < 2**31 - 2**24 else 1)"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=PATIENCE).returncode == 130
+    assert files() == ["warm.cbg"]
 
 
 def test_build_from_writes_what_the_tool_does() -> None:
