@@ -56,20 +56,20 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
         let key = key.encode();
         let key = key.as_ref();
         let Some(word) = self.way.word::<K>(key) else {
-            let answer = match Self::settled(self.way.get_in_block(key)) {
+            let answer = match Self::settled(self.way.get_in_block::<K>(key)) {
                 Some(answer) => answer,
                 None => Self::get_bytes(self.lookups, key)?,
             };
             return Ok(answer);
         };
         // These two share no code with the rest, so the compiler gives each a loop of its own.
-        if let Some(answer) = Self::settled(self.way.if_shortest().get(word)) {
+        if let Some(answer) = Self::settled(self.way.get_shortest::<false>(word)) {
             return Ok(answer);
-        } else if let Some(answer) = Self::settled(self.way.if_filtered().get(word)) {
+        } else if let Some(answer) = Self::settled(self.way.get_shortest::<true>(word)) {
             return Ok(answer);
         }
         // Taking the result apart keeps that of the common path in registers.
-        let answer = match Self::settled(self.way.if_longer().get(word)) {
+        let answer = match Self::settled(self.way.get(word)) {
             Some(answer) => answer,
             None => Self::get_unsettled(self.lookups, word)?,
         };
@@ -84,7 +84,7 @@ impl<'a, K: ToBytes, V: FromBytes<'a>> Typed<'a, K, V> {
     #[inline(always)]
     pub fn get_at_once(self, key: K) -> Option<Option<V>> {
         let word = self.way.word::<K>(key.encode().as_ref())?;
-        Self::settled(self.way.if_shortest().get(word))
+        Self::settled(self.way.get_shortest::<false>(word))
     }
 
     /// Looks many keys up, giving what [`get`](Self::get) would for each, in order. The lookups

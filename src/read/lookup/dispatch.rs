@@ -72,7 +72,7 @@ impl<'a> Lookups<'a> {
                 Ok(answer) => answer,
                 Err(Unsettled) => self.get_unsettled::<K, LEND>(word)?,
             },
-            None => match way.get_in_block(key.as_ref()) {
+            None => match way.get_in_block::<K>(key.as_ref()) {
                 Ok(answer) => answer,
                 Err(Unsettled) => self.get_as_given::<K, LEND>(key.as_ref())?,
             },

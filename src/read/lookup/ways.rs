@@ -173,41 +173,44 @@ impl<'a> Way<'_, 'a> {
         }
     }
 
-    /// This way if it is the shortest, which calls nothing and needs few registers, and else none.
-    #[inline(always)]
-    pub(crate) fn if_shortest(self) -> Self {
-        let bit = self.bit & DIRECT;
-        Self { bit, ..self }
-    }
-
-    /// This way if it is the same behind a filter, and else none.
-    #[inline(always)]
-    pub(crate) fn if_filtered(self) -> Self {
-        let bit = self.bit & FILTERED;
-        Self { bit, ..self }
-    }
-
-    /// This way unless it is one of those two.
-    #[inline(always)]
-    pub(crate) fn if_longer(self) -> Self {
-        let bit = self.bit & !(DIRECT | FILTERED);
-        Self { bit, ..self }
+    /// [`get`](Self::get) if this is the shortest way, or the same behind a filter. It calls nothing and needs few registers.
+    // Not `always`, which would copy it to each call before it is simplified, and be slow to compile.
+    #[inline]
+    pub(crate) fn get_shortest<const FILTER: bool>(
+        self,
+        key: [u8; 8],
+    ) -> Result<Option<&'a [u8]>, Unsettled> {
+        if self.bit & if FILTER { FILTERED } else { DIRECT } == 0 {
+            return Err(Unsettled);
+        }
+        let Table::Direct(table) = &self.ways.view.table else {
+            // SAFETY: `Ways::new` chose the bit for a direct table with these constants.
+            unsafe { unreachable_unchecked() }
+        };
+        direct::get(
+            &DirectWords::<FILTER>::fix(table),
+            Unbounded::<false, false>(self.ways),
+            key,
+        )
     }
 
     // A debug build would be slow to compile all this at each call.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn get(self, key: [u8; 8]) -> Result<Option<&'a [u8]>, Unsettled> {
         // SAFETY: `Ways::new` chose the bit for this view's layout, constants and checks.
-        let answer = unsafe { by_way!(self, cbg::get(key)) };
-        match answer {
-            Ok(answer) => Ok(answer),
-            Err(Unsettled) => self.get_in_block(&key),
-        }
+        unsafe { by_way!(self, cbg::get(key)) }
     }
 
     /// The lookup of any key, if the table has blocks and the likeliest record settles it.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn get_in_block(self, key: &[u8]) -> Result<Option<&'a [u8]>, Unsettled> {
+    pub(crate) fn get_in_block<K: ToBytes>(
+        self,
+        key: &[u8],
+    ) -> Result<Option<&'a [u8]>, Unsettled> {
+        // Keys that are always words never come here, and saying so early spares compiling the rest for them.
+        if const { matches!(K::WIDTH, Some(8)) } {
+            return Err(Unsettled);
+        }
         if self.bit & BLOCKS == 0 {
             return Err(Unsettled);
         }
